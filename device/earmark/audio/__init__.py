@@ -1,0 +1,1 @@
+"""Audio from files, pipes and microphones, as mono samples at one rate."""

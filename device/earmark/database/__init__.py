@@ -1,0 +1,1 @@
+"""Reads an exported database, piece by piece."""

@@ -1,0 +1,1 @@
+"""From samples to fingerprints: frames, MCLT, bands, model."""

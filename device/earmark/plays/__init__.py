@@ -1,0 +1,1 @@
+"""From a stream of audio to the plays in it."""

@@ -1,0 +1,1 @@
+"""From fingerprints to a match, or to an honest "unknown"."""

@@ -1,0 +1,31 @@
+"""Keeps users' text as text, in terminals and spreadsheets."""
+
+import unicodedata
+
+_DIRECTION_OVERRIDES = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
+
+
+def printable(text: str) -> str:
+    """One line that cannot steer a terminal, and that encodes even if a file name did not."""
+    return "".join(_harmless(character) for character in text)
+
+
+def spreadsheet_cell(text: str) -> str:
+    """A CSV field that no spreadsheet takes for a formula."""
+    line = printable(text)
+    return f"'{line}" if line.lstrip().startswith(("=", "+", "-", "@")) else line
+
+
+def clock_time(seconds: float) -> str:
+    """Such as 3:07, 1:02:03 or -0:02."""
+    minutes, second = divmod(int(abs(seconds)), 60)
+    hours, minute = divmod(minutes, 60)
+    sign = "-" if seconds <= -1 else ""
+    return f"{sign}{hours}:{minute:02}:{second:02}" if hours else f"{sign}{minute}:{second:02}"
+
+
+def _harmless(character: str) -> str:
+    category = unicodedata.category(character)
+    if category == "Cs":
+        return "\ufffd"
+    return " " if category in ("Cc", "Zl", "Zp") or character in _DIRECTION_OVERRIDES else character

@@ -1,0 +1,1 @@
+"""Tools that put Earmark on a device and prove it there."""

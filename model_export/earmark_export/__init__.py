@@ -1,0 +1,1 @@
+"""The workstation side of Earmark: exporting collections and training models."""

@@ -1,0 +1,125 @@
+"""Writes layers as a streaming TensorFlow Lite network, without TensorFlow."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import flatbuffers
+import numpy as np
+from ai_edge_litert import schema_py_generated as schema
+
+from earmark.fingerprint.bands import BANDS, CHANNELS
+from earmark.units import FRAMES_PER_STEP
+from earmark_export.training.layers import Layer
+
+BLOCK_STEPS = 4  # 0.37 s: short enough for a prompt answer, long enough to reuse cached weights
+
+_Op = schema.BuiltinOperator
+_TYPES = {
+    "float32": schema.TensorType.FLOAT32,
+    "float16": schema.TensorType.FLOAT16,
+    "int32": schema.TensorType.INT32,
+}
+
+
+def write_network(layers: Sequence[Layer]) -> bytes:
+    """The inputs are a block of features and each layer's memory; the outputs mirror them.
+
+    Weights are stored as float16, and computed with as float32.
+    """
+    graph = _Graph()
+    shape = (1, BLOCK_STEPS * FRAMES_PER_STEP, BANDS, CHANNELS)
+    flow = graph.tensor(shape)
+    inputs, memories = [flow], []
+    for layer in layers:
+        _, steps, bands, channels = shape
+        outputs, kernel_steps, kernel_bands, _ = layer.weights.shape
+        if remembered := kernel_steps - layer.stride[0]:
+            memory = (1, remembered, bands, channels)
+            inputs.append(graph.tensor(memory))
+            joined = (1, remembered + steps, bands, channels)
+            along_time = _options("Concatenation", axis=1)
+            flow = graph.apply(_Op.CONCATENATION, [inputs[-1], flow], joined, along_time)
+            bounds = [graph.constant(np.array(b, np.int32)) for b in ((0, steps, 0, 0), memory)]
+            memories.append(graph.apply(_Op.SLICE, [flow, *bounds], memory, _options("Slice")))
+        shape = (
+            1,
+            steps // layer.stride[0],
+            (bands - kernel_bands) // layer.stride[1] + 1,
+            outputs,
+        )
+        halved = graph.constant(layer.weights.astype(np.float16))
+        weights = graph.apply(_Op.DEQUANTIZE, [halved], layer.weights.shape, _options("Dequantize"))
+        bias = graph.constant(layer.bias.astype(np.float32))
+        flow = graph.apply(_Op.CONV_2D, [flow, weights, bias], shape, _convolution(layer))
+    if shape[1:3] != (BLOCK_STEPS, 1):
+        raise ValueError(f"the layers must leave one band and one output a step, not {shape}")
+    return graph.serialise(inputs, [flow, *memories])
+
+
+def _convolution(layer: Layer) -> tuple[int, Any]:
+    activations = schema.ActivationFunctionType
+    return _options(
+        "Conv2D",
+        padding=schema.Padding.VALID,
+        strideH=layer.stride[0],
+        strideW=layer.stride[1],
+        fusedActivationFunction=activations.RELU if layer.relu else activations.NONE,
+    )
+
+
+def _options(name: str, **fields: int) -> tuple[int, Any]:
+    return getattr(schema.BuiltinOptions, f"{name}Options"), _table(f"{name}Options", **fields)
+
+
+def _table(kind: str, **fields: Any) -> Any:
+    table = getattr(schema, f"{kind}T")()
+    vars(table).update(fields)
+    return table
+
+
+class _Graph:
+    def __init__(self) -> None:
+        self._tensors: list[Any] = []
+        self._operators: list[Any] = []
+        self._codes: list[int] = []
+        self._buffers = [_table("Buffer")]  # buffer 0 must be empty
+
+    def tensor(self, shape: Sequence[int], dtype: str = "float32", buffer: int = 0) -> int:
+        index = len(self._tensors)
+        fields = {"shape": list(shape), "type": _TYPES[dtype], "buffer": buffer}
+        self._tensors.append(_table("Tensor", name=f"t{index}", **fields))
+        return index
+
+    def constant(self, values: np.ndarray) -> int:
+        self._buffers.append(_table("Buffer", data=np.frombuffer(values.tobytes(), np.uint8)))
+        return self.tensor(values.shape, values.dtype.name, len(self._buffers) - 1)
+
+    def apply(
+        self, code: int, inputs: list[int], shape: Sequence[int], options: tuple[int, Any]
+    ) -> int:
+        if code not in self._codes:
+            self._codes.append(code)
+        output = self.tensor(shape)
+        operator = _table("Operator", inputs=inputs, outputs=[output])
+        operator.opcodeIndex = self._codes.index(code)
+        operator.builtinOptionsType, operator.builtinOptions = options
+        self._operators.append(operator)
+        return output
+
+    def serialise(self, inputs: list[int], outputs: list[int]) -> bytes:
+        graph = _table("SubGraph", tensors=self._tensors, operators=self._operators)
+        graph.inputs, graph.outputs = inputs, outputs
+        codes = [
+            _table(
+                "OperatorCode",
+                builtinCode=code,
+                deprecatedBuiltinCode=code,
+                version=3 if code == _Op.DEQUANTIZE else 1,  # version 3 added float16
+            )
+            for code in self._codes
+        ]
+        model = _table("Model", version=3, operatorCodes=codes, subgraphs=[graph])
+        model.buffers = self._buffers
+        builder = flatbuffers.Builder()
+        builder.Finish(model.Pack(builder), file_identifier=b"TFL3")
+        return bytes(builder.Output())
