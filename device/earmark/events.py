@@ -57,6 +57,26 @@ class Ended(Event):
     began: float
 
 
+@dataclass(frozen=True)
+class Neighbour:
+    track: Track
+    distance: float  # in timbre, from 0 to 1
+
+
+@dataclass(frozen=True)
+class Unrecognised(Event):
+    """Music that has matched nothing for a while."""
+
+    type = "unrecognised"
+
+    time: str
+    stream_time: float
+    tempo: float | None  # beats a minute
+    key: str | None  # such as "A minor"
+    genre: str | None
+    similar: tuple[Neighbour, ...]  # the library's nearest tracks, nearest first
+
+
 def utc_now() -> str:
     """The wall clock, as an event's `time` spells it."""
     return datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
