@@ -1,0 +1,1 @@
+"""Events, state and Home Assistant discovery on an MQTT broker."""
