@@ -1,0 +1,1 @@
+"""Finds the library tracks that sound like a recording, and its genre (after de Leon)."""

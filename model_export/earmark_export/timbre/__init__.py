@@ -1,0 +1,1 @@
+"""Builds the index that `earmark similar` searches, and learns genres from tags."""
