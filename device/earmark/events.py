@@ -60,7 +60,7 @@ class Ended(Event):
 @dataclass(frozen=True)
 class Neighbour:
     track: Track
-    distance: float  # in timbre, from 0 to 1
+    distance: float  # in timbre: 0 is the same sound, and about 1 an ordinary neighbour
 
 
 @dataclass(frozen=True)
