@@ -1,4 +1,4 @@
-"""What a device says of itself on its retained status topic."""
+"""What a device says of itself over MQTT."""
 
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -8,7 +8,7 @@ from earmark import __version__
 
 @dataclass(frozen=True, kw_only=True)
 class DeviceStatus:
-    """Only what changes seldom: every change is published."""
+    """Retained. It holds only what changes seldom, since every change is published."""
 
     database: str  # its id
     tracks: int
@@ -18,3 +18,11 @@ class DeviceStatus:
 
     def to_json(self) -> dict[str, Any]:
         return {"version": __version__, "ok": not self.problems, **asdict(self)}
+
+
+@dataclass(frozen=True)
+class InputLevel:
+    """Published only when asked for, as a field test does."""
+
+    level_db: float  # the RMS of about the last second, relative to full scale
+    clipping: bool

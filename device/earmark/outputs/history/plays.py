@@ -1,0 +1,85 @@
+"""The history file: one row for each finished play."""
+
+import sqlite3
+from collections.abc import Sequence
+from dataclasses import asdict, astuple, dataclass, fields
+from pathlib import Path
+from typing import Any, Self
+
+from earmark.events import Track
+from earmark.outputs.history.query import PAGE, Query
+from earmark.outputs.store import Format, Store
+
+_FORMAT = Format(
+    name="history",
+    application_id=int.from_bytes(b"EMhi"),
+    version=1,
+    schema=(
+        """CREATE TABLE plays (
+            number INTEGER PRIMARY KEY, -- the true order, whatever the clock did
+            play TEXT NOT NULL,
+            time TEXT NOT NULL,
+            played REAL NOT NULL,
+            confidence REAL,
+            track_id TEXT NOT NULL,
+            title TEXT NOT NULL,
+            artist TEXT,
+            album TEXT,
+            duration REAL NOT NULL,
+            source TEXT NOT NULL
+        )""",
+    ),
+)
+_IN_PERIOD = "time >= ? AND time < ?"
+
+
+@dataclass(frozen=True)
+class Play:
+    play: str
+    time: str  # when it began
+    played: float
+    confidence: float | None
+    track: Track
+
+    @classmethod
+    def from_json(cls, play: dict[str, Any]) -> Self:
+        track = Track(*(play["track"][field.name] for field in fields(Track)))
+        return cls(play["play"], play["time"], play["played"], play["confidence"], track)
+
+
+class PlayLog:
+    def __init__(self, path: Path) -> None:
+        self._store = Store(path, _FORMAT)
+
+    def append(self, plays: Sequence[Play], *, forget_before: str | None = None) -> None:
+        """Add plays and forget old ones, in one write."""
+        with self._store.writing() as disk:
+            disk.executemany(f"INSERT INTO plays VALUES (NULL{', ?' * 10})", map(_row, plays))
+            if forget_before:
+                disk.execute("PRAGMA secure_delete = ON")
+                disk.execute("DELETE FROM plays WHERE time < ?", [forget_before])
+
+    def page(self, query: Query) -> dict[str, Any]:
+        """Up to PAGE `plays`, oldest first, and the `after` that gets the `next` page, if any."""
+        period = (query.since or "", query.until or "~")
+        after = query.after
+        if after is None:
+            newest_first = f"SELECT number FROM plays WHERE {_IN_PERIOD} ORDER BY number DESC"
+            left_out = self._store.read(f"{newest_first} LIMIT 1 OFFSET ?", *period, query.limit)
+            after = left_out[0]["number"] if left_out else 0
+        oldest_first = f"SELECT * FROM plays WHERE {_IN_PERIOD} AND number > ? ORDER BY number"
+        rows = self._store.read(f"{oldest_first} LIMIT ?", *period, after, PAGE + 1)
+        return {
+            "plays": [asdict(_play(row)) for row in rows[:PAGE]],
+            "next": rows[PAGE - 1]["number"] if len(rows) > PAGE else None,
+        }
+
+
+def _row(play: Play) -> list[object]:
+    values = (play.play, play.time, play.played, play.confidence, *astuple(play.track))
+    # SQLite refuses the lone surrogates that stand for the bad bytes of a file's name.
+    return [v.encode(errors="replace").decode() if isinstance(v, str) else v for v in values]
+
+
+def _play(row: sqlite3.Row) -> Play:
+    return Play(row["play"], row["time"], row["played"], row["confidence"], Track(*row[5:11]))

@@ -1,0 +1,1 @@
+"""Scrobbling to ListenBrainz."""

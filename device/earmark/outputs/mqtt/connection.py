@@ -1,0 +1,126 @@
+"""One connection to a broker, driven by the caller's thread."""
+
+import select
+import socket
+import ssl
+import time
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+from earmark.errors import EarmarkError
+from earmark.outputs.mqtt.broker import Broker
+from earmark.outputs.mqtt.paho_client import CallbackAPIVersion, Client, MQTTMessage
+
+_KEEPALIVE_S = 30
+_ANSWER_S = 10
+
+
+class Received(NamedTuple):
+    topic: str
+    payload: bytes
+    retained: bool  # stored by the broker before we subscribed
+
+
+class Connection:
+    """Every failure is an EarmarkError, after which only `close` is of use.
+
+    It never reconnects: paho would then replay unacknowledged messages over newer ones.
+    """
+
+    def __init__(
+        self, broker: Broker, *, client_id: str = "", will: tuple[str, str] | None = None
+    ) -> None:
+        self._broker = broker
+        self._inbox: list[Received] = []
+        self._awaited: set[int] = {0}  # packet ids that await an answer; 0 stands for CONNECT
+        self._refusal: str | None = None
+        client = Client(CallbackAPIVersion.VERSION2, client_id, reconnect_on_failure=False)
+        self._client = client
+        client.on_connect = self._on_connect
+        client.on_subscribe = client.on_publish = self._on_answer
+        client.on_message = self._on_message
+        client.username_pw_set(broker.username, broker.password)
+        if broker.tls:
+            client.tls_set_context(broker.tls)
+        if will:
+            client.will_set(*will, qos=1, retain=True)
+        try:
+            client.connect(broker.host, broker.port, _KEEPALIVE_S)
+            self._await_answers()
+        except (OSError, EarmarkError) as error:
+            self.close()
+            raise EarmarkError(f"Cannot connect to {broker}: {self._explain(error)}") from error
+
+    def subscribe(self, topics: Iterable[str]) -> None:
+        # The session ends with the connection, so a higher QoS would add nothing to TCP's.
+        _, packet = self._client.subscribe([(topic, 0) for topic in topics])
+        self._awaited.add(packet or 0)
+        self._await_answers()
+
+    def publish(self, messages: Iterable[tuple[str, str]], *, retain: bool = False) -> None:
+        """Send each (topic, payload) in order, and return once the broker has them all."""
+        for topic, payload in messages:
+            self._awaited.add(self._client.publish(topic, payload, qos=1, retain=retain).mid)
+        self._await_answers()
+
+    def receive(self, timeout_s: float, *, wake: socket.socket | None = None) -> list[Received]:
+        """What arrives within the timeout, or before `wake` can be read. Call this often."""
+        self._exchange(0 if self._inbox else timeout_s, wake)
+        received, self._inbox = self._inbox, []
+        return received
+
+    def close(self, *, clean: bool = True) -> None:
+        """Unless the end is clean, the broker publishes the will."""
+        client = self._client
+        if clean:
+            client.disconnect()
+        if link := client.socket():
+            link.close()
+        # They refer back to this object, which would wait for the garbage collector.
+        client.on_connect = client.on_subscribe = client.on_publish = client.on_message = None
+
+    def _await_answers(self) -> None:
+        deadline = time.monotonic() + _ANSWER_S
+        while self._awaited:
+            if time.monotonic() > deadline:
+                raise EarmarkError(f"The broker {self._broker} does not answer.")
+            self._exchange(1)
+
+    def _exchange(self, timeout_s: float, wake: socket.socket | None = None) -> None:
+        client, link = self._client, self._client.socket()
+        if link:
+            decrypted_already = isinstance(link, ssl.SSLSocket) and link.pending()
+            readers = [link, wake] if wake else [link]
+            writers = [link] if client.want_write() else []
+            select.select(readers, writers, [], 0 if decrypted_already else timeout_s)
+        try:
+            failed = not link or client.loop_read() or client.loop_write() or client.loop_misc()
+        except Exception as error:  # paho's parser raises all sorts when the peer is no broker
+            raise EarmarkError(f"{self._broker} does not speak MQTT.") from error
+        if failed or self._refusal:
+            raise EarmarkError(f"The broker {self._broker} closed the connection.")
+
+    def _explain(self, error: Exception) -> str:
+        if self._refusal:
+            return f"{self._refusal}. Check the username and password."
+        if isinstance(error, ssl.SSLCertVerificationError):
+            cause = error.verify_message.rstrip(".")
+            return (
+                f"its certificate is not trusted ({cause}). Check ca_file, the host and the clock."
+            )
+        if isinstance(error, ssl.SSLError | ConnectionResetError | EarmarkError):
+            needs = "mqtt://, or a client certificate" if self._broker.tls else "mqtts://"
+            return f"no MQTT broker answered. Check the port, and whether it needs {needs}."
+        cause = getattr(error, "strerror", None) or str(error)
+        return f"{cause.lower()}. Check the address, and that the broker is running."
+
+    def _on_connect(self, _client: Client, _user: None, _flags: Any, reason: Any, *_: Any) -> None:
+        if reason.is_failure:
+            self._refusal = str(reason).lower()
+        self._awaited.discard(0)
+
+    def _on_answer(self, _client: Client, _user: None, packet: int, *_: Any) -> None:
+        self._awaited.discard(packet)
+
+    def _on_message(self, _client: Client, _user: None, message: MQTTMessage) -> None:
+        self._inbox.append(Received(message.topic, bytes(message.payload), bool(message.retain)))

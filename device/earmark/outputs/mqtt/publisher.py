@@ -1,0 +1,145 @@
+"""The output that keeps a broker up to date, through its outages and ours."""
+
+import json
+import socket
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from earmark.errors import EarmarkError
+from earmark.events import Event
+from earmark.outputs.backlog import Backlog
+from earmark.outputs.courier import Courier
+from earmark.outputs.mqtt.broker import Broker
+from earmark.outputs.mqtt.connection import Connection, Received
+from earmark.outputs.mqtt.home_assistant import birth_topic, device_id
+from earmark.outputs.mqtt.state import RetainedState
+from earmark.outputs.mqtt.status import DeviceStatus, InputLevel
+from earmark.outputs.mqtt.topics import OFF, OFFLINE, ON, ONLINE, topic
+from earmark.outputs.settings import MqttSettings, check_name
+
+BACKLOG_FILE = "mqtt-backlog.sqlite"
+_BATCH = 20  # events in flight: at most these are sent twice after a lost connection
+_FIRST_RETRY_S, _LONGEST_RETRY_S = 0.25, 10
+_IDLE_S = 5
+
+
+class MqttPublisher(Courier):
+    """`set_paused` and `level` are called on this output's own thread."""
+
+    def __init__(
+        self,
+        settings: MqttSettings,
+        *,
+        name: str,
+        state_folder: Path | None,
+        status: DeviceStatus,
+        set_paused: Callable[[bool], None],
+        level: Callable[[], InputLevel | None] = lambda: None,
+        unrecognised: bool = False,
+    ) -> None:
+        check_name(name)
+        self._broker = Broker(settings)
+        path = state_folder / BACKLOG_FILE if state_folder else None
+        super().__init__(f"The broker {self._broker}", Backlog(path, limit=settings.backlog))
+        self._name = name
+        self._set_paused = set_paused
+        self._level = level
+        self._birth_topic = birth_topic(settings.discovery_prefix)
+        self._state = RetainedState(settings, name=name, status=status, unrecognised=unrecognised)
+        self._published: dict[str, str] = {}
+        self._connected = False
+        self._bell, self._bell_pull = socket.socketpair()
+        self._bell.setblocking(False)
+        self._bell_pull.setblocking(False)
+        self._thread.start()
+
+    def handle(self, event: Event) -> None:
+        self._state.follow(event)
+        self._backlog.put(json.dumps(event.to_json()))
+        self._wake()
+
+    def report(self, status: DeviceStatus) -> None:
+        """Publish this status, if it is news."""
+        if status != self._state.status:
+            self._state.status = status
+            self._wake()
+
+    def health(self) -> dict[str, Any]:
+        return super().health() | {"broker": str(self._broker), "connected": self._connected}
+
+    def _wake(self) -> None:
+        with suppress(OSError):  # it is ringing already, or the thread has ended
+            self._bell_pull.send(b"!")
+
+    def _run(self) -> None:
+        retry_s = _FIRST_RETRY_S
+        with self._bell, self._bell_pull:
+            while True:
+                last_try, began = self._closing.is_set(), time.monotonic()
+                try:
+                    self._connect_and_serve()
+                    return
+                except EarmarkError as error:
+                    self._trouble.report(error)
+                self._backlog.save()
+                if last_try:
+                    return
+                if time.monotonic() - began > 3 * _LONGEST_RETRY_S:
+                    retry_s = _FIRST_RETRY_S
+                self._closing.wait(retry_s)
+                retry_s = min(2 * retry_s, _LONGEST_RETRY_S)
+
+    def _connect_and_serve(self) -> None:
+        # With a steady id the broker ends our last session now, and not later, over our `online`.
+        will = (topic(self._name, "availability"), OFFLINE)
+        connection = Connection(self._broker, client_id=device_id(self._name), will=will)
+        said_goodbye = False
+        try:
+            commands = [topic(self._name, "listening/set"), topic(self._name, "level/get")]
+            connection.subscribe([*commands, self._birth_topic])
+            self._published, self._connected = {}, True
+            self._trouble.clear()
+            self._serve(connection)
+            self._publish_state(connection, online=False)
+            said_goodbye = True
+        finally:
+            self._connected = False
+            connection.close(clean=said_goodbye)
+
+    def _serve(self, connection: Connection) -> None:
+        events = topic(self._name, "events")
+        while True:
+            with suppress(BlockingIOError):
+                self._bell.recv(4096)
+            closing = self._closing.is_set()
+            self._publish_state(connection, online=True)
+            if batch := self._backlog.oldest(_BATCH):
+                connection.publish((events, message.payload) for message in batch)
+                self._backlog.remove(batch)
+            elif closing:
+                return
+            for message in connection.receive(0 if batch else _IDLE_S, wake=self._bell):
+                self._obey(message, connection)
+
+    def _publish_state(self, connection: Connection, *, online: bool) -> None:
+        payloads = self._state.payloads(online=online)
+        news = [item for item in payloads.items() if item not in self._published.items()]
+        connection.publish(news, retain=True)
+        self._published = payloads
+
+    def _obey(self, message: Received, connection: Connection) -> None:
+        if message.retained:  # an old command would be obeyed again at every connection
+            return
+        word = message.payload[:16].decode(errors="replace").strip().upper()
+        if message.topic == self._birth_topic:
+            if word == ONLINE.upper():
+                self._published = {}
+        elif message.topic == topic(self._name, "level/get"):
+            level = self._level()
+            connection.publish([(topic(self._name, "level"), json.dumps(level and asdict(level)))])
+        elif word in (ON, OFF):
+            self._set_paused(word == OFF)
