@@ -1,0 +1,1 @@
+"""The program that listens for months: its settings, its loop and its socket."""

@@ -1,0 +1,1 @@
+"""One TOML file, overridden by flags."""
