@@ -11,14 +11,14 @@ from earmark.daemon import protocol
 from earmark.daemon.protocol import Message
 from earmark.errors import EarmarkError
 
-_TIMEOUT_S = 30.0
+TIMEOUT_S = 30.0
 
 
 class NoDaemonError(EarmarkError):
     """Nothing is listening on the socket."""
 
 
-def request(socket_path: Path, message: Message, *, timeout_s: float = _TIMEOUT_S) -> Message:
+def request(socket_path: Path, message: Message, *, timeout_s: float = TIMEOUT_S) -> Message:
     """Send one request and return its reply. An error reply is raised as an EarmarkError."""
     with contextlib.closing(_converse(socket_path, message, timeout_s, timeout_s)) as replies:
         return next(replies)
@@ -26,7 +26,7 @@ def request(socket_path: Path, message: Message, *, timeout_s: float = _TIMEOUT_
 
 def watch(socket_path: Path, *, timeout_s: float | None = None) -> Iterator[Message]:
     """Every event from now until the daemon stops. `timeout_s` limits the wait for each."""
-    replies = _converse(socket_path, {"command": "watch"}, _TIMEOUT_S, timeout_s)
+    replies = _converse(socket_path, {"command": "watch"}, TIMEOUT_S, timeout_s)
     next(replies)  # the acknowledgement, after which no event can be missed
     return replies
 
@@ -37,9 +37,7 @@ def identify(socket_path: Path, clip: bytes) -> Message | None:
         limit_mb = protocol.LARGEST_CLIP_BYTES // 10**6
         raise EarmarkError(f"over the socket's limit of {limit_mb} MB; send a shorter clip")
     message = {"command": "identify", "audio": base64.b64encode(clip).decode()}
-    return request(socket_path, message, timeout_s=protocol.LONGEST_IDENTIFY_S + _TIMEOUT_S)[
-        "match"
-    ]
+    return request(socket_path, message, timeout_s=protocol.LONGEST_IDENTIFY_S + TIMEOUT_S)["match"]
 
 
 def _converse(

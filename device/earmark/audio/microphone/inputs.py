@@ -6,6 +6,10 @@ from typing import NamedTuple
 
 from earmark.errors import EarmarkError
 
+NO_INPUT = (
+    "no audio input was found. Plug one in, see that no other program holds it (a running "
+    "Earmark does), and that this user is in the audio group."
+)
 _CARD_NUMBER = re.compile(r"\s*\(hw:\d+,\d+\)")  # it changes when a card is plugged in again
 
 
@@ -26,10 +30,7 @@ def split_name(full_name: str) -> tuple[str, str]:
 def choose(inputs: Sequence[Input], wanted: str | None) -> Input:
     """The input with that name, or else the only one whose name contains it."""
     if not inputs:
-        raise EarmarkError(
-            "no audio input was found. Plug one in, see that no other program holds it, "
-            "and that this user is in the audio group."
-        )
+        raise EarmarkError(NO_INPUT)
     if not wanted:
         return next((each for each in inputs if each.default), inputs[0])
     name, place = split_name(wanted.casefold())

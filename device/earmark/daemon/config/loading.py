@@ -37,7 +37,7 @@ def load_settings(
         table = {"socket": None, "state_folder": None, "history": {"enabled": False}} | table
     if appliance or config:
         credentials = credentials or systemd_credentials()
-    sections = {
+    sections: Table = {
         "microphone": MicrophoneSettings(**table.get("microphone", {})),
         "history": _history(**table.get("history", {})),
         "mqtt": _mqtt(table.get("mqtt", {}), credentials),

@@ -17,12 +17,12 @@ def with_secret(table: Table, section: str, key: str, *, credentials: Path | Non
     if path := table.pop(f"{key}_file", None):
         if key in table:
             raise EarmarkError(f"[{section}] has both {key} and {key}_file. Keep one.")
-        table[key] = _read_secret(path)
+        table[key] = read_secret(path)
         if not table[key]:
             raise EarmarkError(f"{path} is empty, but should hold the {section} {key}.")
     elif not table.get(key) and credentials:
         path = credentials / f"{section}-{key}"
-        if os.access(path, os.R_OK) and (secret := _read_secret(path)):
+        if os.access(path, os.R_OK) and (secret := read_secret(path)):
             table[key] = secret
     return table
 
@@ -32,7 +32,7 @@ def systemd_credentials() -> Path | None:
     return Path(folder) if folder else None
 
 
-def _read_secret(path: Path) -> str:
+def read_secret(path: Path) -> str:
     try:
         secret = read_text(path).strip()
         if "\n" in secret or not is_unicode(secret):

@@ -1,0 +1,43 @@
+"""`earmark now`, `status`, `watch`, `pause`, `resume` and `reload`: talk to the daemon."""
+
+import argparse
+import json
+from pathlib import Path
+
+from earmark.daemon import client, wording
+from earmark.daemon.config.locations import locate
+from earmark.daemon.protocol import Message
+
+_RELOAD_TIMEOUT_S = 900.0  # every byte of the new database is checked, perhaps on an SD card
+
+
+def add_arguments(parser: argparse.ArgumentParser, command: str) -> None:
+    parser.add_argument("--socket", type=Path, metavar="PATH", help="the daemon's control socket")
+    parser.add_argument("--config", type=Path, metavar="FILE", help="a file that names the socket")
+    parser.add_argument("--json", action="store_true", help="print JSON lines")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    socket = arguments.socket or locate(arguments.config).socket
+    command = arguments.command
+    if command == "watch":
+        for event in client.watch(socket):
+            line = json.dumps(event) if arguments.json else wording.event_line(event, live=True)
+            print(line, flush=True)
+        return 0
+    timeout_s = _RELOAD_TIMEOUT_S if command == "reload" else client.TIMEOUT_S
+    reply = client.request(socket, {"command": command}, timeout_s=timeout_s)
+    print(json.dumps(reply) if arguments.json else _readable(command, reply))
+    return 0
+
+
+def _readable(command: str, reply: Message) -> str:
+    match command:
+        case "now":
+            return wording.now_line(reply)
+        case "status":
+            return "\n".join(wording.status_lines(reply))
+        case "reload":
+            return f"Reloaded: {reply['database']['tracks']:,} tracks."
+        case _:
+            return "Listening is paused." if reply["paused"] else "Listening."

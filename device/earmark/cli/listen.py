@@ -1,0 +1,113 @@
+"""`earmark listen`: announce each play from a microphone, a file or a pipe."""
+
+import argparse
+import contextlib
+import io
+import logging
+import sys
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+from earmark.audio.pcm import ENCODINGS, RawFormat
+from earmark.cli.settings_flags import add_settings_flags, settings_flags
+from earmark.daemon import printers
+from earmark.daemon.config.loading import load_settings
+from earmark.daemon.config.settings import Settings
+from earmark.daemon.feed import Feed
+from earmark.daemon.service import serve
+from earmark.daemon.signals import Signals
+from earmark.errors import EarmarkError
+from earmark.search.calibration import SENSITIVITIES
+from earmark.text import printable
+
+
+def add_arguments(parser: argparse.ArgumentParser, command: str) -> None:
+    add_settings_flags(parser)
+    add = parser.add_argument
+    add("--input", metavar="FILE", help="a file, or - for a pipe, instead of the microphone")
+    add("--name", help="this device's name in MQTT (default: the host name)")
+    add("--sensitivity", choices=SENSITIVITIES, help="how readily a track is named")
+    add("--state-folder", type=Path, metavar="FOLDER", help="where history and backlogs are kept")
+    switch = argparse.BooleanOptionalAction
+    add("--history", action=switch, help="keep plays (default: on, but off with --input)")
+    add("--unrecognised", action=switch, help="describe music that is not in the database")
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--json", action="store_true", help="print each event as a line of JSON")
+    add("--csv", action="store_true", help="print a track list, with one row for each play")
+    add = parser.add_argument_group("the format of raw samples, or of the microphone").add_argument
+    add("--rate", type=int, metavar="HZ", help=f"default for raw samples: {RawFormat.rate_hz}")
+    add("--channels", type=int, help=f"default for raw samples: {RawFormat.channels}")
+    add("--encoding", choices=ENCODINGS, help=f"raw samples only; default: {RawFormat.encoding}")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    live = arguments.input is None
+    if arguments.device is not None and not live:
+        raise EarmarkError("--device chooses a microphone, and --input a file or pipe. Give one.")
+    if arguments.encoding and live:
+        raise EarmarkError("--encoding describes raw samples, so it needs --input.")
+    with Signals() as signals, _logging_to_stderr():
+        settings = _settings(arguments, live)
+        printer = _printer(arguments, live)
+        with contextlib.closing(_feed(arguments, settings)) as feed:
+            serve(settings, feed, printer, signals)
+        printer.close()
+    if signals.interrupted:
+        raise KeyboardInterrupt
+    return 0
+
+
+def _settings(arguments: argparse.Namespace, live: bool) -> Settings:
+    flags = settings_flags(arguments) | {
+        "name": arguments.name,
+        "sensitivity": arguments.sensitivity,
+        "state_folder": arguments.state_folder,
+        "unrecognised": arguments.unrecognised,
+        "history.enabled": arguments.history,
+    }
+    if live:
+        flags |= {"microphone.rate": arguments.rate, "microphone.channels": arguments.channels}
+    return load_settings(arguments.config, flags, appliance=live)
+
+
+def _feed(arguments: argparse.Namespace, settings: Settings) -> Feed:
+    if arguments.input is None:
+        from earmark.daemon.microphone_feed import MicrophoneFeed
+
+        return MicrophoneFeed(settings.microphone)
+    from earmark.daemon.stream_feed import StreamFeed
+
+    raw = {
+        "rate_hz": arguments.rate,
+        "channels": arguments.channels,
+        "encoding": arguments.encoding,
+    }
+    given = {key: value for key, value in raw.items() if value is not None}
+    return StreamFeed(arguments.input, RawFormat(**given) if given else None)
+
+
+def _printer(arguments: argparse.Namespace, live: bool) -> printers.Printer:
+    if arguments.csv:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8", errors="replace")  # whatever the locale
+        return printers.Printer(printers.TrackList(), header=printers.CSV_HEADER, live=live)
+    line = printers.json_line if arguments.json else partial(printers.readable_line, live=live)
+    return printers.Printer(line, live=live)
+
+
+class _PrintableFormatter(logging.Formatter):
+    def formatMessage(self, record: logging.LogRecord) -> str:
+        return printable(f"earmark: {record.message}")
+
+
+@contextlib.contextmanager
+def _logging_to_stderr() -> Iterator[None]:
+    log, handler = logging.getLogger("earmark"), logging.StreamHandler()
+    handler.setFormatter(_PrintableFormatter())
+    log.setLevel(logging.INFO)
+    log.addHandler(handler)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)

@@ -1,0 +1,41 @@
+"""The pause switch. A power cut must not turn a microphone back on, so it is kept on disk."""
+
+import logging
+import os
+from pathlib import Path
+
+from earmark.daemon.hearing import Hearing
+from earmark.daemon.inbox import Inbox
+
+log = logging.getLogger(__name__)
+
+
+class PauseSwitch:
+    def __init__(self, hearing: Hearing, inbox: Inbox, state_folder: Path | None) -> None:
+        self._hearing = hearing
+        self._inbox = inbox
+        self._marker = state_folder / "paused" if state_folder else None
+        if self._marker and os.access(self._marker, os.F_OK):
+            log.warning("paused, as it was when it last ran. `earmark resume` ends that.")
+            hearing.set_paused(True)
+
+    def set(self, paused: bool) -> None:
+        """Return once it has taken effect."""
+        self._inbox.call(lambda: self._apply(paused))
+
+    def set_soon(self, paused: bool) -> None:
+        self._inbox.post(lambda: self._apply(paused))
+
+    def _apply(self, paused: bool) -> None:
+        if paused == self._hearing.paused:
+            return
+        self._hearing.set_paused(paused)
+        log.info("paused" if paused else "resumed")
+        try:
+            if self._marker and paused:
+                self._marker.parent.mkdir(parents=True, exist_ok=True)
+                self._marker.touch()
+            elif self._marker:
+                self._marker.unlink(missing_ok=True)
+        except OSError as error:
+            log.warning("a restart will undo that, because %s: %s", self._marker, error.strerror)

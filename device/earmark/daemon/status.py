@@ -1,0 +1,103 @@
+"""Answers "what is playing?" and "why is it not recognising?", from any thread."""
+
+import os
+import time
+from dataclasses import asdict
+
+from earmark import __version__
+from earmark.daemon.config.settings import Settings
+from earmark.daemon.feed import InputHealth
+from earmark.daemon.hearing import Hearing
+from earmark.daemon.protocol import Message
+from earmark.daemon.reloader import Reloader
+from earmark.daemon.wording import track_name
+from earmark.outputs.mqtt.status import DeviceStatus, InputLevel
+
+_DAMAGED = "The database is damaged, so some tracks go unrecognised. Run `earmark db verify`."
+
+
+class Status:
+    def __init__(self, settings: Settings, hearing: Hearing, reloader: Reloader) -> None:
+        self._settings = settings
+        self._hearing = hearing
+        self._reloader = reloader
+        self._began = time.monotonic()
+
+    def now(self) -> Message:
+        listener = self._hearing.listener
+        now: Message = {"playing": None, "position": None, "paused": self._hearing.paused}
+        if play := listener.playing:
+            position = play.offset + (listener.stream_time - play.stream_time) * play.speed
+            now |= {"playing": play.to_json(), "position": round(position, 1)}
+        return now
+
+    def full(self) -> Message:
+        hearing, database = self._hearing, self._hearing.database
+        health = hearing.feed.health()
+        outputs = {name: output.health() for name, output in hearing.outputs.items()}
+        problems = self._problems(health) + [o["problem"] for o in outputs.values() if o["problem"]]
+        return {
+            "version": __version__,
+            "name": self._settings.name,
+            "pid": os.getpid(),
+            "uptime": round(time.monotonic() - self._began, 1),
+            "ok": not problems,
+            "problems": problems,
+            **self.now(),
+            "stream_time": round(hearing.listener.stream_time, 1),
+            "resting": hearing.listener.resting,
+            "sensitivity": self._settings.sensitivity,
+            "load": round(hearing.load, 4),
+            "level": asdict(level) if (level := self.level()) else None,
+            "input": _input_to_json(health),
+            "database": {
+                "folder": str(self._settings.database.absolute()),
+                "id": database.id,
+                "tracks": len(database),
+                "damaged": sorted(database.damaged),
+            },
+            "outputs": outputs,
+        }
+
+    def brief(self) -> DeviceStatus:
+        """Only what changes seldom."""
+        database, health = self._hearing.database, self._hearing.feed.health()
+        others = [output for name, output in self._hearing.outputs.items() if name != "mqtt"]
+        problems = self._problems(health) + [output.health()["problem"] for output in others]
+        return DeviceStatus(
+            database=database.id,
+            tracks=len(database),
+            paused=self._hearing.paused,
+            microphone=health.state,
+            problems=tuple(filter(None, problems)),
+        )
+
+    def level(self) -> InputLevel | None:
+        level = self._hearing.feed.health().level
+        return InputLevel(level.rms_dbfs, clipping=level.peak_dbfs >= 0) if level else None
+
+    def summary(self) -> str:
+        if self._hearing.paused:
+            return "Paused"
+        if play := self._hearing.listener.playing:
+            return f"Playing {track_name(asdict(play.track))}"
+        return next(iter(self._problems(self._hearing.feed.health())), "Listening")
+
+    def _problems(self, health: InputHealth) -> list[str]:
+        damaged = _DAMAGED if self._hearing.database.damaged else None
+        return [problem for problem in (health.problem, damaged, self._reloader.problem) if problem]
+
+
+def _input_to_json(health: InputHealth) -> Message:
+    level = health.level
+    return {
+        "kind": health.kind,
+        "name": health.name,
+        "state": health.state,
+        "problem": health.problem,
+        "rms_dbfs": level.rms_dbfs if level else None,
+        "peak_dbfs": level.peak_dbfs if level else None,
+        "clipped": level.clipped if level else None,
+        "dropped": round(health.dropped_s, 1),
+        "reopened": health.reopened,
+    }

@@ -1,0 +1,101 @@
+"""A file or a pipe, which is never dropped or timed out."""
+
+import contextlib
+import queue
+import threading
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from earmark.audio.pipe import RawFormat, stream_pipe
+from earmark.daemon.feed import InputHealth, Portion, judge
+from earmark.daemon.level import LevelMeter
+from earmark.errors import EarmarkError
+from earmark.units import RATE_HZ, Samples
+
+_STALL_S = 3.0
+_STALLED = "Nothing is arriving through the pipe. Check the program that writes to it."
+
+
+class StreamFeed:
+    """Reads on a thread, so that an idle pipe holds up neither signals nor the watchdog."""
+
+    def __init__(self, name: str, raw: RawFormat | None = None) -> None:
+        """`name` is "-" for standard input. A regular file is taken as raw only if `raw` is set."""
+        self._name = "standard input" if name == "-" else name
+        self._path = None if name == "-" else Path(name)
+        self._is_pipe = not self._path or self._path.is_fifo() or self._path.is_char_device()
+        self._raw = raw
+        self._meter = LevelMeter()
+        self._paused = self._closed = False
+        self._last_arrival = time.monotonic()
+        self._chunks: queue.Queue[Samples | Exception | None] = queue.Queue(maxsize=1)
+        threading.Thread(target=self._pump, name="input", daemon=True).start()
+
+    def read(self, timeout_s: float) -> Portion | None:
+        if self._paused and not self._is_pipe:  # a file can wait, but a pipe's writer may be live
+            time.sleep(timeout_s)
+            return Portion()
+        try:
+            chunk = self._chunks.get(timeout=timeout_s)
+        except queue.Empty:
+            return Portion()
+        if isinstance(chunk, Exception):
+            raise chunk
+        if chunk is None:
+            return None
+        self._last_arrival = time.monotonic()
+        if self._paused:
+            return Portion(missed_s=len(chunk) / RATE_HZ)
+        self._meter.push(chunk, chunk)
+        return Portion(chunk)
+
+    def set_paused(self, paused: bool) -> None:
+        self._paused = paused
+        self._meter = LevelMeter()
+
+    def health(self) -> InputHealth:
+        level = self._meter.level
+        state, problem = judge(level)
+        if self._paused:
+            state, problem = "paused", None
+        elif self._is_pipe and time.monotonic() - self._last_arrival > _STALL_S:
+            state, problem = "stalled", _STALLED
+        return InputHealth(
+            kind="pipe" if self._is_pipe else "file",
+            name=self._name,
+            state=state,
+            problem=problem,
+            level=level,
+        )
+
+    def close(self) -> None:
+        self._closed = True
+        with contextlib.suppress(queue.Empty):
+            self._chunks.get_nowait()  # frees the thread, if it waits to hand over a chunk
+
+    def _pump(self) -> None:
+        try:
+            for chunk in self._decode():
+                self._chunks.put(chunk)
+                if self._closed:
+                    return
+            self._chunks.put(None)
+        except EarmarkError as error:
+            self._chunks.put(EarmarkError(f"{self._name}: {error}"))
+        except OSError as error:
+            self._chunks.put(EarmarkError(f"{self._name}: {error.strerror or error}"))
+        except Exception as error:
+            self._chunks.put(error)
+
+    def _decode(self) -> Iterator[Samples]:
+        if self._path and not (self._is_pipe or self._raw):
+            from earmark.audio.files import stream_file
+
+            yield from stream_file(self._path)
+            return
+        # Unbuffered: Python aborts at exit if a thread still holds a buffered stdin's lock.
+        with open(self._path or 0, "rb", buffering=0, closefd=bool(self._path)) as stream:
+            if stream.isatty():
+                raise EarmarkError("this is a terminal. Pipe audio into it, or name a file.")
+            yield from stream_pipe(stream, self._raw or RawFormat())
