@@ -1,0 +1,103 @@
+"""A large segment of the index: an inverted file of product-quantised residuals, left on disk.
+
+Rows are grouped in cells, each around a centroid. A row's code names, for each slice of its
+difference from the centroid, the nearest of 256 codewords.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from earmark.database.files import Damaged
+from earmark.database.flat import SCALE
+from earmark.database.pack import Pack
+from earmark.database.ranking import highest
+from earmark.database.tracks import running_total
+from earmark.units import Floats, Ints
+
+CODEWORDS = 256
+FINE = 8  # centroids and codewords are stored in eighths of SCALE's unit
+MOST_ROWS_PER_CELL = 1 << 15
+CELL_RECORD = np.dtype([("rows", "<u4"), ("crc", "<u4")])
+
+_ONE = 8192  # scores are summed as int16, in which this is a cosine of one
+_BLOCK_ROWS = 1 << 14
+PROBES_PER_VECTOR = 32
+MOST_ROWS_PER_VECTOR = 120_000
+
+
+def entry_dtype(slices: int) -> np.dtype[np.void]:
+    return np.dtype([("number", "<u4"), ("code", "u1", (slices,))])
+
+
+class CellSegment:
+    # Successive fingerprints are alike, and want much the same cells. A group reads them once,
+    # and each look-up of a code scores it against the whole group.
+    group_size = 4
+
+    def __init__(self, pack: Pack, dimensions: int, report: Callable[[Damaged], None]) -> None:
+        self._pack = pack
+        self._report = report
+        cells = pack.array("cells", CELL_RECORD)
+        centroids = pack.array("centroids", "<i2", dimensions)
+        slices = pack.array("slices", "<u4").tolist()
+        if len(cells) != len(centroids) or (cells["rows"] > MOST_ROWS_PER_CELL).any():
+            raise Damaged("its arrays disagree")
+        if len(slices) != 1 or not 0 < slices[0] <= min(dimensions, 64):
+            raise Damaged("its codes have an impossible size")
+        codebook = pack.array("codebook", "<i2", CODEWORDS, -(-dimensions // slices[0]))
+        if len(codebook) != slices[0]:
+            raise Damaged("its arrays disagree")
+        self._centroids = centroids * np.float32(_ONE / (SCALE * FINE))
+        self._codebook = codebook * np.float32(_ONE / (SCALE * FINE))
+        self._entry = entry_dtype(len(codebook))
+        self._sizes, self._crcs = cells["rows"].astype(np.int64), cells["crc"]
+        self._offsets = running_total(self._sizes) * self._entry.itemsize
+
+    def search(self, vectors: Floats, count: int) -> tuple[Ints, Floats]:
+        """Up to `count` row numbers and cosines for each of up to `group_size` vectors."""
+        columns = np.zeros((len(self._codebook) * self._codebook.shape[2], self.group_size), "f")
+        columns[: vectors.shape[1], : len(vectors)] = vectors.T
+        nearness = self._centroids @ columns[: vectors.shape[1]]
+        tables = (
+            self._codebook @ columns.reshape(len(self._codebook), -1, self.group_size)
+        ).round()
+
+        cells = self._choose(nearness[:, : len(vectors)])
+        pieces = [self._read(cell) for cell in cells.tolist()]
+        sizes = np.array([len(piece) for piece in pieces], np.intp) // self._entry.itemsize
+        entries = np.frombuffer(b"".join(pieces), self._entry)
+        del pieces
+        scores = np.repeat(nearness[cells].astype(np.int16), sizes, axis=0)
+        _add_residuals(scores, entries["code"], tables.astype(np.int16))
+        places, best = (found[: len(vectors)] for found in highest(scores, count))
+        return entries["number"][places].astype(np.int64), best * np.float32(1 / _ONE)
+
+    def check(self) -> None:
+        for cell in range(len(self._sizes)):
+            self._read(cell)
+
+    def _choose(self, nearness: Floats) -> Ints:
+        """The cells nearest to any of the vectors, in the order in which they lie on disk."""
+        vectors = nearness.shape[1]
+        cells = np.argsort(-nearness.max(axis=1))[: PROBES_PER_VECTOR * vectors]
+        return np.sort(cells[np.cumsum(self._sizes[cells]) <= MOST_ROWS_PER_VECTOR * vectors])
+
+    def _read(self, cell: int) -> bytes:
+        start, stop = self._offsets[cell : cell + 2].tolist()
+        try:
+            return self._pack.piece(start, stop - start, int(self._crcs[cell]))
+        except Damaged as cause:
+            self._report(cause)
+            return b""
+
+
+def _add_residuals(
+    scores: NDArray[np.int16], codes: NDArray[np.uint8], tables: NDArray[np.int16]
+) -> None:
+    """Shapes: scores (rows, vectors), codes (rows, slices), tables (slices, CODEWORDS, vectors)."""
+    for start in range(0, len(scores), _BLOCK_ROWS):
+        block = scores[start : start + _BLOCK_ROWS]
+        for table, column in zip(tables, codes[start : start + _BLOCK_ROWS].T, strict=True):
+            block += table.take(column, axis=0, mode="wrap")  # the quickest mode; none wraps

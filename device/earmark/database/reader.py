@@ -1,0 +1,80 @@
+"""A database folder, searched piece by piece."""
+
+from pathlib import Path
+from typing import Self
+
+from earmark.database import index
+from earmark.database.contents import open_contents
+from earmark.database.files import check_size
+from earmark.database.successor import Successor
+from earmark.events import Track
+from earmark.units import Floats, Ints
+
+
+class Database:
+    """A `Library` on disk, for any number of threads. It stays as it was when it was opened.
+
+    Opening needs the manifest, the model, the track table and some of the index. Any other damage
+    costs only the rows that it touches, and is listed in `damaged` and `problems` once found.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = Path(folder)
+        self._contents = open_contents(self.folder)
+        self._damage = self._contents.damage
+        self._successor = Successor(self._contents.root, self._contents.manifest)
+        self.id = self._contents.manifest.id
+        self.model = self._contents.model
+        self.starts = self._contents.table.starts
+
+    @property
+    def damaged(self) -> list[str]:
+        """The paths, below the folder, of the damaged files found so far."""
+        return sorted(self._damage.found())
+
+    @property
+    def problems(self) -> list[str]:
+        """For each damaged file, a sentence that names the cause and the remedy."""
+        return [sentence for _, sentence in sorted(self._damage.found().items())]
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    def track(self, index: int) -> Track:
+        with self._damage.requiring(self._contents.table_file):
+            return self._contents.table.track(index)
+
+    def rows(self, track: int, start: int, stop: int) -> Floats:
+        shards, start, stop = self._contents.shards, int(start), int(stop)
+        rows, cause = shards.read(track, start, stop)
+        if cause and (newer := self._successor.shards()):
+            moved = newer.find(self._contents.table.records[track])
+            if moved is None:
+                return rows  # it has left the collection, which is no damage
+            shards, track = newer, moved
+            rows, cause = shards.read(track, start, stop)
+        if cause:
+            self._damage.note(shards.file_of(track), cause)
+        return rows
+
+    def neighbours(self, vectors: Floats, count: int) -> tuple[Ints, Floats]:
+        """Most thorough where successive vectors are from successive steps."""
+        return index.search(self._contents.segments, vectors, count)
+
+    def attachment(self, name: str) -> Path | None:
+        """Its path, if it is there and of the right size. Only `db verify` checks its content."""
+        for file in self._contents.manifest.having("attachment"):
+            if file.label == name:
+                with self._damage.tolerating(file):
+                    check_size(self._contents.root / file.path, file.size)
+                    return self._contents.root / file.path
+        return None
+
+    def close(self) -> None:
+        self._contents.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

@@ -1,0 +1,1 @@
+"""Writes the database folder that a device reads."""

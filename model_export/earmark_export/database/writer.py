@@ -1,0 +1,122 @@
+"""Brings a database folder up to date, in one step as far as any reader can tell."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from earmark.database.manifest import (
+    LARGEST_MANIFEST_BYTES,
+    MOST_DIMENSIONS,
+    PRECISIONS,
+    File,
+    Precision,
+    encode_manifest,
+    read_manifest,
+)
+from earmark.database.pieces import PieceCodec
+from earmark.errors import EarmarkError
+from earmark.fingerprint.model import Model
+from earmark_export.database.destination import check_destination, locked
+from earmark_export.database.entry import Entry, Member
+from earmark_export.database.index import write_index
+from earmark_export.database.shards import write_shards
+from earmark_export.database.staging import Staging
+from earmark_export.database.tracks import encode_tracks
+
+__all__ = ["PRECISIONS", "Entry", "Precision", "Written", "check_destination", "write_database"]
+
+_MOST_TRACKS = 2_000_000
+
+
+@dataclass(frozen=True)
+class Written:
+    id: str
+    size: int  # of the whole database, in bytes
+    shards: int
+    shards_written: int
+    bytes_written: int  # in new and repaired files: about what rsync has to send
+    repaired: tuple[str, ...]  # the previous database's damaged files, now replaced or dropped
+
+
+def write_database(
+    folder: Path,
+    *,
+    model: bytes,
+    tracks: Sequence[Entry],
+    precision: Precision = "float32",
+    attachments: Mapping[str, Iterable[bytes]] | None = None,
+) -> Written:
+    """Tracks keep their order. The more it stays the same, the fewer shards are written again."""
+    attachments = attachments or {}
+    loaded = Model(model)
+    _check_request(loaded, tracks, precision, attachments)
+    members = [Member(entry, loaded) for entry in tracks]
+    codec = PieceCodec(loaded.dimensions, precision)
+    try:
+        check_destination(folder)
+        folder.mkdir(parents=True, exist_ok=True)
+        with locked(folder):
+            previous = check_destination(folder)  # another export may just have finished
+            staging = Staging(folder, previous)
+            try:
+                files = _stage(staging, model, members, codec, attachments)
+                manifest = encode_manifest(codec.dimensions, precision, files)
+                if len(manifest) > LARGEST_MANIFEST_BYTES:
+                    raise EarmarkError("the collection is too large for one database. Divide it.")
+                if (
+                    not previous
+                    or previous.files != tuple(files)
+                    or previous.precision != precision
+                ):
+                    staging.publish(manifest)
+            except BaseException:
+                staging.abandon()
+                raise
+            staging.sweep(files)
+            return Written(
+                id=read_manifest(folder).id,
+                size=len(manifest) + sum(file.size for file in files),
+                shards=sum(file.role == "shard" for file in files),
+                shards_written=sum(file.role == "shard" for file in staging.written),
+                bytes_written=sum(file.size for file in staging.written),
+                repaired=tuple(staging.damaged),
+            )
+    except OSError as error:
+        raise EarmarkError(
+            f"cannot write the database {folder}: {error.strerror or error}. "
+            "Any database that was there is unchanged."
+        ) from error
+
+
+def _stage(
+    staging: Staging,
+    model: bytes,
+    members: Sequence[Member],
+    codec: PieceCodec,
+    attachments: Mapping[str, Iterable[bytes]],
+) -> list[File]:
+    model_file = staging.add("model", [model])
+    shards, places = write_shards(staging, members, codec)
+    return [
+        model_file,
+        staging.add("tracks", encode_tracks(members, places)),
+        *write_index(staging, members, codec.dimensions),
+        *(staging.add("attachment", attachments[name], label=name) for name in sorted(attachments)),
+        *shards,
+    ]
+
+
+def _check_request(
+    model: Model, tracks: Sequence[Entry], precision: str, attachments: Iterable[str]
+) -> None:
+    if precision not in PRECISIONS:
+        raise ValueError(f"the precision must be one of {PRECISIONS}, not {precision!r}")
+    if len({entry.track.id for entry in tracks}) < len(tracks):
+        raise ValueError("two tracks have the same id")
+    if not all(re.fullmatch("[a-z0-9_-]{1,64}", name) for name in attachments):
+        raise ValueError("an attachment's name may have only a-z, 0-9, _ and -")
+    if model.dimensions > MOST_DIMENSIONS:
+        raise EarmarkError(f"a model's fingerprints may have {MOST_DIMENSIONS} numbers at most.")
+    if len(tracks) > _MOST_TRACKS:
+        raise EarmarkError(f"a database holds {_MOST_TRACKS:,} tracks at most. Divide it.")
