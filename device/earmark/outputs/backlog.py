@@ -43,7 +43,8 @@ class Backlog:
         self._timer: threading.Timer | None = None
         self._delivered = 0  # the disk may still hold these, if it refused to delete them
         found = self._read("SELECT count(*), coalesce(max(number), 0) FROM messages")
-        self._stored, self._newest = found[0] if found else (0, 0)
+        self._stored: int = found[0][0] if found else 0
+        self._newest: int = found[0][1] if found else 0
 
     def __len__(self) -> int:
         return self._stored + len(self._fresh)

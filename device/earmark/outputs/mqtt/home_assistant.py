@@ -58,7 +58,7 @@ def discovery(name: str, *, unrecognised: bool) -> dict[str, Any]:
             "microphone",
             "binary_sensor",
             "status",
-            _on_if("value_json.microphone != 'ok'"),
+            _on_if("value_json.microphone not in ['ok', 'opening', 'paused']"),
             device_class="problem",
             entity_category="diagnostic",
             **attributes("status", _WHOLE_PAYLOAD),

@@ -1,0 +1,1 @@
+"""Plays music into a room, and scores what the recogniser announces."""

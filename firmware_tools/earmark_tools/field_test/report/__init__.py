@@ -1,0 +1,1 @@
+"""What the results mean, as JSON and as a page."""

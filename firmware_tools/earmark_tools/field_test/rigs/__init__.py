@@ -1,0 +1,1 @@
+"""The ways to get a sound from a loudspeaker to a recogniser."""
