@@ -1,6 +1,7 @@
 """Runs a fingerprint network in the TensorFlow Lite interpreter."""
 
 import hashlib
+import importlib.util
 import threading
 from pathlib import Path
 from typing import Any
@@ -9,10 +10,12 @@ import numpy as np
 
 from earmark.errors import EarmarkError
 from earmark.fingerprint.model_file import unpack_model
+from earmark.hush import hushed
 from earmark.units import FRAMES_PER_STEP, Floats
 
 DEFAULT_MODEL = Path(__file__).parent.parent / "models" / "default.tflite"
 LARGEST_MODEL_BYTES = 64 << 20
+_RUNTIMES = ("ai_edge_litert", "tflite_runtime")
 
 State = list[Floats]
 
@@ -66,19 +69,17 @@ def read_model(path: Path) -> bytes:
 
 
 def _interpreter(network: bytes, origin: str) -> Any:
+    runtime = next(filter(importlib.util.find_spec, _RUNTIMES), None)
+    if runtime is None:
+        raise EarmarkError(
+            "no TensorFlow Lite runtime is installed. Run `pip install ai-edge-litert`, or on "
+            "32-bit ARM `pip install tflite-runtime 'numpy<2'`."
+        )
     try:
-        from ai_edge_litert.interpreter import Interpreter
-    except ImportError:
-        try:
-            from tflite_runtime.interpreter import Interpreter  # type: ignore[no-redef]
-        except ImportError as error:
-            raise EarmarkError(
-                "no TensorFlow Lite runtime is installed. Run `pip install ai-edge-litert`, or on "
-                "32-bit ARM `pip install tflite-runtime 'numpy<2'`."
-            ) from error
-    try:
-        interpreter = Interpreter(model_content=network, num_threads=1)
-        interpreter.allocate_tensors()
+        module = importlib.import_module(f"{runtime}.interpreter")
+        with hushed():  # it announces XNNPACK
+            interpreter = module.Interpreter(model_content=network, num_threads=1)
+            interpreter.allocate_tensors()
     except SystemError as error:
         raise EarmarkError("tflite-runtime needs numpy 1: run `pip install 'numpy<2'`.") from error
     except (ValueError, RuntimeError) as error:

@@ -1,6 +1,6 @@
 """The whole path from samples to fingerprints."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -33,8 +33,13 @@ def fingerprint_clip(model: Model, power: Floats, *, speed: float = 1.0) -> Fing
     return fingerprinter.push(power) + fingerprinter.finish()
 
 
-def audio_to_rows(model: Model, chunks: Iterable[Samples]) -> Floats:
-    """What a database stores of a track: every fifth vector, shaped (rows, dimensions)."""
+def audio_to_rows(
+    model: Model, chunks: Iterable[Samples], *, on_power: Callable[[Floats], None] | None = None
+) -> Floats:
+    """What a database stores of a track: every fifth vector, shaped (rows, dimensions).
+
+    `on_power` is shown the frames on their way, so that other stages need no MCLT of their own.
+    """
     spectra, fingerprinter = Spectra(), Fingerprinter(model)
     rows: list[Floats] = []
     steps = 0
@@ -46,6 +51,9 @@ def audio_to_rows(model: Model, chunks: Iterable[Samples]) -> Floats:
 
     for chunk in chunks:
         for start in range(0, len(chunk), _LARGEST_CHUNK):
-            keep(fingerprinter.push(spectra.push(chunk[start : start + _LARGEST_CHUNK])))
+            power = spectra.push(chunk[start : start + _LARGEST_CHUNK])
+            if on_power:
+                on_power(power)
+            keep(fingerprinter.push(power))
     keep(fingerprinter.finish())
     return np.concatenate(rows)

@@ -39,17 +39,22 @@ class MemoryLibrary:
         self.model = model
         self.starts = np.cumsum([0, *(len(rows) for _, rows in tracks)])
         self._tracks = [track for track, _ in tracks]
-        self._rows = np.concatenate([rows for _, rows in tracks])
+        self.all_rows = np.concatenate([rows for _, rows in tracks])
 
     def track(self, index: int) -> Track:
         return self._tracks[index]
 
     def rows(self, track: int, start: int, stop: int) -> Floats:
-        return self._rows[self.starts[track] + start : self.starts[track] + stop]
+        return self.all_rows[self.starts[track] + start : self.starts[track] + stop]
 
     def neighbours(self, vectors: Floats, count: int) -> tuple[Ints, Floats]:
-        cosines = vectors @ self._rows.T
-        if cosines.shape[1] < count:
-            cosines = np.pad(cosines, ((0, 0), (0, count - cosines.shape[1])), constant_values=-1)
-        rows = np.argpartition(cosines, -count, axis=1)[:, -count:]
-        return np.where(rows < len(self._rows), rows, -1), np.take_along_axis(cosines, rows, 1)
+        return nearest(vectors @ self.all_rows.T, count)
+
+
+def nearest(cosines: Floats, count: int) -> tuple[Ints, Floats]:
+    """`Library.neighbours`, from the cosines to every row. A cosine of -2 leaves a row out."""
+    if cosines.shape[1] < count:
+        cosines = np.pad(cosines, ((0, 0), (0, count - cosines.shape[1])), constant_values=-2)
+    rows = np.argpartition(cosines, -count, axis=1)[:, -count:]
+    best = np.take_along_axis(cosines, rows, axis=1)
+    return np.where(best > -2, rows, -1), best

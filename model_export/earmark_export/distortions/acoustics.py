@@ -46,8 +46,8 @@ class Acoustics:
         """`length` samples with an RMS of one."""
         tape, count = {
             "talker": (self._near_voice, 1),
-            "crowd": (self._far_voice, rng.integers(3, 13)),
-            "noise": (self._noise, rng.integers(1, 3)),
+            "crowd": (self._far_voice, int(rng.integers(3, 13))),
+            "noise": (self._noise, int(rng.integers(1, 3))),
         }[kind]
         tapes = [self._variant(tape, index) for index in rng.integers(self._variety, size=count)]
         return unit(np.sum([_excerpt(tape, length, rng) for tape in tapes], axis=0))

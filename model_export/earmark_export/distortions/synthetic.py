@@ -55,7 +55,7 @@ def voice(length: int, rng: np.random.Generator) -> Samples:
 def noise(length: int, rng: np.random.Generator) -> Samples:
     """Coloured noise that swells and fades, and often the clatter of cups."""
     hiss = rng.standard_normal(length, np.float32)
-    hiss = equalise(hiss, [100, 400, 1600, 5500], (rng.uniform(0, -11) * np.arange(4)).tolist())
+    hiss = equalise(hiss, [100, 400, 1600, 5500], (rng.uniform(-11, 0) * np.arange(4)).tolist())
     swell = rng.lognormal(0, rng.uniform(0, 0.7), length // RATE_HZ * 2 + 2)
     sound = unit(hiss) * np.interp(np.linspace(0, len(swell) - 1, length), range(len(swell)), swell)
     time_s = np.arange(RATE_HZ // 3) / RATE_HZ

@@ -145,7 +145,7 @@ def _notes(role: Role, score: _Score, rng: np.random.Generator) -> list[tuple[fl
             elif role == "bass":
                 beats, pitches = pace * rng.choice([1, 2]), [score.pitch(rng.choice(chord[:3]) - 7)]
             elif role == "drums":
-                backbone = {0: [36], 1: [38]}.get(beat % 2, [])
+                backbone = {0.0: [36], 1.0: [38]}.get(beat % 2, [])
                 beats, pitches = 0.5, [*backbone, rng.choice([42, 42, 42, 46, 36, 51, 45])]
             else:
                 beats = 4 if role == "pad" else pace * rng.choice([0.5, 1, 1.5])

@@ -1,4 +1,4 @@
-"""Training music, decoded once into a cache and split into what is learned and what is held back."""
+"""Training music, decoded once, and split into what is learned and what is held back."""
 
 import hashlib
 import os
@@ -12,12 +12,11 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 from tqdm import tqdm
 
 from earmark.audio.files import read_file
 from earmark.errors import EarmarkError
-from earmark.units import RATE_HZ
+from earmark.units import RATE_HZ, Samples
 
 _SHORTEST_S = 20
 _HELD_BACK_ONE_IN = 6
@@ -28,7 +27,7 @@ _MIDI = {".mid", ".midi"}
 @dataclass(frozen=True)
 class Piece:
     name: str
-    samples: NDArray[np.float16]  # mapped from the cache
+    samples: Samples  # but float16, and mapped from the cache
     rendered: bool
 
     @property

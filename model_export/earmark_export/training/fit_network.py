@@ -6,7 +6,7 @@ from pathlib import Path
 import torch
 from torch.utils.data import DataLoader
 
-from earmark_export.training.network import Network
+from earmark_export.training.network import Network, crowding
 from earmark_export.training.pairs import Pairs
 
 log = logging.getLogger(__name__)
@@ -15,6 +15,22 @@ BATCH_SIZE = 48
 _LEARNING_RATE = 3e-3
 _WARM_UP_STEPS = 60
 _STEPS_PER_CHECKPOINT = 200
+_ECHO_DELAY = 40
+_CROWDING_WEIGHT = 0.3
+
+
+class _Echoed:
+    """Remembers recent batches. Each costs most of a step to make, so it is shown twice."""
+
+    def __init__(self, pairs: Pairs) -> None:
+        self._pairs = pairs
+        self._kept: dict[int, list[torch.Tensor]] = {}
+
+    def __getitem__(self, index: int) -> list[torch.Tensor]:
+        if index in self._kept:
+            return self._kept.pop(index)
+        self._kept[index] = [torch.from_numpy(side).bfloat16() for side in self._pairs[index]]
+        return self._kept[index]
 
 
 def fit_network(pairs: Pairs, *, steps: int, seed: int, checkpoint: Path) -> Network:
@@ -32,14 +48,15 @@ def fit_network(pairs: Pairs, *, steps: int, seed: int, checkpoint: Path) -> Net
         for part, state in zip(parts, states, strict=True):
             part.load_state_dict(state)
 
-    batches = DataLoader(pairs, batch_size=None, sampler=range(done, steps), num_workers=1)
+    order = [max(0, step // 2 - step % 2 * _ECHO_DELAY) for step in range(done, steps)]
+    batches = DataLoader(_Echoed(pairs), batch_size=None, sampler=order, num_workers=1)
     recent = []
     for step, (clean, heard) in enumerate(batches, done + 1):
         with torch.autocast("cpu", torch.bfloat16):
-            stored, _ = network(clean.bfloat16(), whole_clip=False)
-            vectors, trust = network(heard.bfloat16(), whole_clip=True)
+            stored, _ = network(clean, whole_clip=False)
+            vectors, trust = network(heard, whole_clip=True)
         single, sequence = network.losses(stored, vectors, trust)
-        (single + sequence).backward()
+        (single + sequence + _CROWDING_WEIGHT * crowding(stored)).backward()
         torch.nn.utils.clip_grad_norm_(network.parameters(), 5.0)
         for optimiser in optimisers:
             optimiser.param_groups[0]["lr"] = _learning_rate(step, steps)

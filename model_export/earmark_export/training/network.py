@@ -24,7 +24,7 @@ class Shape(NamedTuple):
     stride: tuple[int, int] = (1, 1)
 
 
-# The narrow layers pick music out of noise, the same way at every pitch. The wide ones summarise it.
+# The narrow layers pick music out of noise, the same way at every pitch. The wide ones sum up.
 SHAPES = (
     Shape(32, 4, 8, (FRAMES_PER_STEP, 2)),
     Shape(48, 3, 3, (1, 2)),
@@ -58,17 +58,26 @@ class Network(nn.Module):
         """
         if whole_clip:
             features = functional.pad(features, (0, 0, 0, 0, 0, CONTEXT_STEPS * FRAMES_PER_STEP))
-        hidden = features.permute(0, 3, 1, 2)
+        hidden = features
         for index, shape in enumerate(SHAPES):
             if whole_clip and shape.time > 1:
-                hidden = functional.pad(hidden, (0, 0, shape.time - shape.stride[0], 0))
-            weights = self.weights[index].view(self.kernels[index]).permute(0, 3, 1, 2)
-            hidden = functional.conv2d(hidden, weights, self.biases[index], shape.stride)
+                hidden = functional.pad(hidden, (0, 0, 0, 0, shape.time - shape.stride[0], 0))
+            hidden = self._convolve(index, hidden)
             if _is_rectified(index):
-                hidden = hidden.relu_()
-        output = hidden[:, :, CONTEXT_STEPS * whole_clip :, 0].transpose(1, 2).float()
+                hidden = hidden.relu()
+        output = hidden[:, CONTEXT_STEPS * whole_clip :, 0].float()
         trust = functional.softplus(_TRUST_GAIN * (output[..., -1] + 1))
         return functional.normalize(output[..., :-1], dim=-1), trust
+
+    def _convolve(self, index: int, hidden: Tensor) -> Tensor:
+        weights, bias, kernel = self.weights[index], self.biases[index], self.kernels[index]
+        if kernel[2] == hidden.shape[2]:
+            # Across all bands, a matrix product is eight times as fast as torch's convolution.
+            steps = hidden.shape[1] - kernel[1] + 1
+            taps = [hidden[:, tap : tap + steps].flatten(2) for tap in range(kernel[1])]
+            return functional.linear(torch.cat(taps, dim=2)[:, :, None], weights, bias)
+        weights, hidden = weights.view(kernel).permute(0, 3, 1, 2), hidden.permute(0, 3, 1, 2)
+        return functional.conv2d(hidden, weights, bias, SHAPES[index].stride).permute(0, 2, 3, 1)
 
     def layers(self) -> list[Layer]:
         layers = [
@@ -96,6 +105,15 @@ class Network(nn.Module):
         starts = range(0, _SEQUENCE_ROWS * STEPS_PER_ROW, STEPS_PER_ROW)
         runs = [logits[:, start : start + length, :, start : start + length] for start in starts]
         return _info_nce(logits), _info_nce(sum(runs[1:], runs[0]) * self.redundancy.exp())
+
+
+def crowding(vectors: Tensor) -> Tensor:
+    """1 for unit vectors spread evenly over the sphere, and more as they huddle.
+
+    Left alone, training huddles them and raises the trust to match, which spoils sign codes.
+    """
+    flat = vectors.flatten(0, 1)
+    return (flat.T @ flat / len(flat)).square().sum() * DIMENSIONS
 
 
 def _is_rectified(index: int) -> bool:

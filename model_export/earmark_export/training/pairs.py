@@ -77,7 +77,7 @@ class Pairs:
         played = music[start - LEAD_IN : start + _HEARD_LENGTH]
         heard = anywhere(played, self._acoustics, rng)
         if rng.random() < 0.1:  # another record, somewhere in the background
-            other = self._pieces[rng.integers(len(self._pieces))].samples
+            other = self._pieces[int(rng.integers(len(self._pieces)))].samples
             start = rng.integers(len(other) - len(heard))
             heard = heard + rng.uniform(0.1, 0.5) * rms(heard) * unit(
                 other[start : start + len(heard)].astype(np.float32)

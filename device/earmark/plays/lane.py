@@ -1,0 +1,76 @@
+"""The last few seconds of a stream, fingerprinted at one speed."""
+
+import numpy as np
+
+from earmark.fingerprint.embedder import Fingerprints
+from earmark.fingerprint.pipeline import Fingerprinter
+from earmark.search.heard import Heard, Neighbours
+from earmark.search.matcher import Matcher, Verdict
+from earmark.units import FRAME_HOP, FRAME_LENGTH, RATE_HZ, STEP_S, Floats
+
+MEMORY_STEPS = 108  # ten seconds
+_MEMORY_FRAMES = 2 * MEMORY_STEPS
+_FRAME_S = FRAME_HOP / RATE_HZ
+
+
+class Lane:
+    """Works out each step once, however many windows it falls in.
+
+    Neighbours are looked up only when a search asks, so following a play never touches the index.
+    """
+
+    def __init__(self, matcher: Matcher, *, start_s: float, speed: float) -> None:
+        self.speed = speed
+        self.power = np.empty((0, FRAME_LENGTH // 2), np.float32)
+        self.power_end_s = start_s
+        self.end_s = start_s  # the stream time of the step after the newest
+        self._matcher = matcher
+        self._fingerprinter = Fingerprinter(matcher.library.model, speed=speed)
+        self.heard: Heard = matcher.weigh(self._fingerprinter.push(self.power))
+        self._neighbours: Neighbours | None = None
+        self._unsearched = 0
+
+    @property
+    def power_start_s(self) -> float:
+        return self.power_end_s - len(self.power) * _FRAME_S
+
+    def start_s(self, steps: int = MEMORY_STEPS) -> float:
+        """The stream time at which the newest `steps` begin."""
+        return self.end_s - min(steps, len(self.heard)) * STEP_S
+
+    def push(self, power: Floats) -> None:
+        self.power = np.concatenate([self.power, power])[-_MEMORY_FRAMES:]
+        self.power_end_s += len(power) * _FRAME_S
+        self._keep(self._fingerprinter.push(power))
+
+    def finish(self) -> None:
+        self._keep(self._fingerprinter.finish())
+
+    def _keep(self, fingerprints: Fingerprints) -> None:
+        fresh = self._matcher.weigh(fingerprints)
+        self.heard = (self.heard + fresh)[-MEMORY_STEPS:]
+        self.end_s += len(fresh) * STEP_S
+        self._unsearched += len(fresh)
+
+    def retuned(self, matcher: Matcher, speed: float) -> "Lane":
+        """The same audio, heard again at another speed or by another library's model."""
+        lane = Lane(matcher, start_s=self.power_start_s, speed=speed)
+        lane.push(self.power)
+        return lane
+
+    def search(self, steps: int, *, favoured: int | None) -> Verdict | None:
+        """The verdict on the newest `steps`."""
+        heard = self.heard[-steps:]
+        neighbours = self._look_up(len(heard))
+        return self._matcher.search(heard, neighbours, speed=self.speed, favoured=favoured)
+
+    def _look_up(self, steps: int) -> Neighbours:
+        known = self._neighbours
+        if known is None or self._unsearched >= steps:
+            known = self._matcher.neighbours(self.heard[-steps:])
+        elif self._unsearched:
+            known += self._matcher.neighbours(self.heard[-self._unsearched :])
+        if len(known) < steps:
+            known = self._matcher.neighbours(self.heard[-steps : -len(known)]) + known
+        self._neighbours, self._unsearched = known[-MEMORY_STEPS:], 0
+        return known[-steps:]

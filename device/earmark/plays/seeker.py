@@ -1,0 +1,70 @@
+"""Searches a stream while nothing is being followed."""
+
+from itertools import count
+
+from earmark.plays.lane import MEMORY_STEPS, Lane
+from earmark.plays.sighting import Sighting
+from earmark.search.matcher import Matcher
+from earmark.search.speeds import OTHER_SPEEDS, PROMISING, best_speed, odds_of
+from earmark.units import FRAMES_PER_STEP, STEP_S
+
+# A short window answers soon, and a long one hears through noise. Each with its period, in blocks.
+WINDOWS = ((22, 1), (44, 2), (MEMORY_STEPS, 4))
+
+_FEWEST_STEPS = 12
+_PROBE_FRAMES = 40 * FRAMES_PER_STEP
+_FIRST_PROBE_BLOCK = 9
+_EAGER_PROBES, _EAGER_PERIOD, _IDLE_PERIOD = 8, 3, 14
+_TUNING_PERIOD = 8
+
+
+class Seeker:
+    """Asks of each block whether its windows match, and now and then tries another speed."""
+
+    def __init__(self, matcher: Matcher) -> None:
+        self._matcher = matcher
+        self._block = 0
+        self._next_probe = _FIRST_PROBE_BLOCK
+        self._next_tuning = _FIRST_PROBE_BLOCK
+        self._probes = count()
+
+    def seek(
+        self, lane: Lane, favoured: int | None, *, since_s: float, everywhere: bool
+    ) -> Sighting | None:
+        """The best sighting after `since_s`, in the windows that are due or in all of them."""
+        self._block += 1
+        longest = min(len(lane.heard), int((lane.end_s - since_s) / STEP_S) - 1)
+        due = {
+            min(steps, longest)
+            for steps, period in WINDOWS
+            if everywhere or self._block % period == 0
+        }
+        sightings = [
+            Sighting(verdict, lane.start_s(steps))
+            for steps in sorted(due)
+            if steps >= _FEWEST_STEPS and (verdict := lane.search(steps, favoured=favoured))
+        ]
+        return max(sightings, key=lambda sighting: odds_of(sighting.verdict), default=None)
+
+    def better_speed(self, lane: Lane, best: Sighting | None) -> float | None:
+        """A speed at which the lane would hear more, if it is time to try one and it does."""
+        odds = odds_of(best.verdict if best else None)
+        if odds >= PROMISING and self._block >= self._next_tuning:
+            self._next_tuning = self._block + _TUNING_PERIOD
+            return self.probe(lane, lane.speed, PROMISING)
+        if self._block < self._next_probe:
+            return None
+        probe = next(self._probes)
+        self._next_probe = self._block + (_EAGER_PERIOD if probe < _EAGER_PROBES else _IDLE_PERIOD)
+        speeds = [speed for speed in (1.0, *OTHER_SPEEDS) if speed != lane.speed]
+        return self.probe(lane, speeds[probe % len(speeds)], max(odds, 0))
+
+    def probe(self, lane: Lane, speed: float, least_odds: float) -> float | None:
+        """The best speed near `speed`, if recent audio matches there and the lane is off it."""
+        power = lane.power[-_PROBE_FRAMES:]
+        verdict = self._matcher.search(self._matcher.hear(power, speed), speed=speed)
+        if verdict is None or odds_of(verdict) < least_odds:
+            return None
+        speed = best_speed(self._matcher, power, verdict)
+        is_near = abs(speed - lane.speed) < 0.0025
+        return None if is_near else speed

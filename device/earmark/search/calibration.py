@@ -1,0 +1,64 @@
+"""The accept rule that travels with a model, as fitted by `earmark-train`."""
+
+from dataclasses import dataclass, fields
+from typing import Any, Literal, get_args
+
+import numpy as np
+
+from earmark.errors import EarmarkError
+from earmark.fingerprint.model import Model
+from earmark.units import Floats
+
+Sensitivity = Literal["low", "normal", "high"]
+SENSITIVITIES: tuple[Sensitivity, ...] = get_args(Sensitivity)
+
+RULE = 1  # names the set of features in evidence.py that the weights were fitted to
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """A small perceptron from evidence to log-odds, and the log-odds that are enough."""
+
+    cohort: Floats  # (count, dimensions): a fixed sample of music, the "anything else"
+    trust_scale: float
+    lowest: Floats  # (features,): the span of the evidence seen in fitting
+    highest: Floats
+    hidden: Floats  # (features + 1, units), with the bias last
+    output: Floats  # (features + units + 1,)
+    most_rows: int  # in the largest library seen in fitting
+    clip_thresholds: dict[str, float]
+    stream_thresholds: dict[str, float]
+
+    def log_odds(self, features: Floats) -> Floats:
+        """Of a match being right, for features shaped (..., features)."""
+        scaled = scale_features(features, self.lowest, self.highest)
+        units = np.tanh(scaled @ self.hidden[:-1] + self.hidden[-1])
+        return np.concatenate([scaled, units], axis=-1) @ self.output[:-1] + self.output[-1]
+
+    def to_notes(self) -> dict[str, Any]:
+        notes = {field.name: getattr(self, field.name) for field in fields(self)}
+        notes["cohort"] = self.cohort.astype("<f2").tobytes()
+        plain = {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in notes.items()}
+        return {"rule": RULE, **plain}
+
+    @classmethod
+    def of(cls, model: Model) -> "Calibration":
+        notes = dict(model.notes.calibration or {})
+        if (rule := notes.pop("rule", None)) is None:
+            raise EarmarkError("the model has no calibration. Run `earmark-train calibrate` on it.")
+        if rule != RULE:
+            raise EarmarkError(f"the model's accept rule ({rule}) is too new. Update Earmark.")
+        try:
+            cohort = np.frombuffer(notes.pop("cohort"), "<f2").reshape(-1, model.dimensions)
+            values: dict[str, Any] = {
+                name: np.array(value, np.float32) if isinstance(value, list) else value
+                for name, value in notes.items()
+            }
+            return cls(cohort=cohort.astype(np.float32), **values)
+        except (KeyError, TypeError, ValueError) as error:
+            raise EarmarkError("the model's calibration is damaged. Export again.") from error
+
+
+def scale_features(features: Floats, lowest: Floats, highest: Floats) -> Floats:
+    """Map the span seen in fitting onto -2 to 2. Nothing is known beyond it, so clip there."""
+    return (4 * (features - lowest) / (highest - lowest) - 2).clip(-2, 2)

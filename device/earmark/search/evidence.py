@@ -1,0 +1,99 @@
+"""What tells the same recording from the same chord.
+
+The right track nearly always scores best. But so does some track when the right one is absent,
+and one composer's tracks share instruments, keys and tempi. The accept rule weighs these features.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from earmark.search.alignment import WORST_ROW, Alignments
+from earmark.search.heard import Heard
+from earmark.units import Floats
+
+_FEWEST_ROWS = 2
+_NEAR_MISS_STEPS = 3
+_TINY = 1e-6
+
+
+@dataclass(frozen=True)
+class Evidence:
+    features: Floats
+    steps: Floats  # where in the heard steps each row fell
+    log_ratios: Floats  # what each row said
+
+
+def gather_evidence(
+    heard: Heard, alignments: Alignments, chosen: int, *, speed: float, library_rows: int
+) -> Evidence | None:
+    """Describe one alignment, or return None if it overlaps too little audio to judge."""
+    places = (alignments.row_steps[chosen] - alignments.origins[chosen]) / speed
+    nearest = np.rint(places).astype(np.int64).clip(0, len(heard) - 1)
+    inside = (np.abs(places - nearest) < 1) & (heard.trust[nearest] > 0)
+    inside &= alignments.rows[chosen].any(axis=1)
+    count = int(inside.sum())
+    if count < _FEWEST_ROWS:
+        return None
+    places, nearest, stored = places[inside], nearest[inside], alignments.rows[chosen][inside]
+
+    vectors = _between_steps(heard.vectors, places)
+    trust = heard.trust[nearest]
+    weights = trust / trust.sum()
+    cosines = _dots(vectors, stored)
+    ratios = np.maximum(heard.log_ratios(cosines, nearest), WORST_ROW)
+    cosine = weights @ cosines
+    heard_mean, stored_mean = weights @ vectors, weights @ stored
+    early, late = (
+        _between_steps(heard.vectors, places + side * _NEAR_MISS_STEPS) for side in (-1, 1)
+    )
+
+    features = [
+        np.log(count),
+        np.log(library_rows),
+        np.log(trust.mean()),
+        weights @ (heard.chance[nearest] / trust),
+        # How well it matches: in all, row by row, and at its weakest.
+        cosine,
+        np.arcsinh(ratios.sum() / 8),
+        ratios.mean(),
+        min(half.mean() for half in np.array_split(ratios, 2)),
+        np.sqrt(weights @ np.square(cosines - cosine)),
+        # Whether the two move together, which a shared sound or harmony does not explain.
+        _agreement(vectors - heard_mean, stored - stored_mean, weights),
+        _agreement(np.diff(vectors, axis=0), np.diff(stored, axis=0), weights[1:] + weights[:-1]),
+        cosine - weights @ _dots(early + late, stored) / 2,
+        # Whether they move at all.
+        heard_mean @ heard_mean,
+        stored_mean @ stored_mean,
+        *_rivals(alignments, chosen) / count,
+    ]
+    return Evidence(np.array(features, np.float32), places, ratios)
+
+
+def _rivals(alignments: Alignments, chosen: int) -> Floats:
+    """The second and fourth best of the other tracks: what this library scores by luck.
+
+    The best is passed over, since it may be another edit of the same recording.
+    """
+    order = np.argsort(-alignments.scores)
+    tracks, first = np.unique(alignments.tracks[order], return_index=True)
+    scores = alignments.scores[order[np.sort(first[tracks != alignments.tracks[chosen]])]]
+    return np.concatenate([scores.clip(min=0), np.zeros(4, np.float32)])[[1, 3]]
+
+
+def _between_steps(vectors: Floats, places: Floats) -> Floats:
+    places = places.clip(0, len(vectors) - 1)
+    below = places.astype(np.int64)
+    above, share = np.minimum(below + 1, len(vectors) - 1), (places - below)[:, None]
+    blend = (1 - share) * vectors[below] + share * vectors[above]
+    return (blend / (np.sqrt(_dots(blend, blend))[:, None] + _TINY)).astype(np.float32)
+
+
+def _agreement(first: Floats, second: Floats, weights: Floats) -> float:
+    scale = np.sqrt((weights @ _dots(first, first)) * (weights @ _dots(second, second)))
+    return float(weights @ _dots(first, second) / (scale + _TINY))
+
+
+def _dots(first: Floats, second: Floats) -> Floats:
+    return np.einsum("nd,nd->n", first, second)

@@ -1,0 +1,99 @@
+"""Votes, checks and judges: the best explanation that a library has for some heard steps."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from earmark.fingerprint.embedder import Fingerprints
+from earmark.fingerprint.pipeline import fingerprint_clip
+from earmark.search.alignment import Alignments, align
+from earmark.search.calibration import Calibration
+from earmark.search.evidence import Evidence, gather_evidence
+from earmark.search.heard import NEIGHBOURS, Heard, Neighbours, weigh
+from earmark.search.library import Library
+from earmark.search.voting import Candidates, vote
+from earmark.units import STEP_S, Floats
+
+_NEARLY = 0.7  # of the best score, which is enough for a favoured track
+_TIED = 0.995  # a loop that repeats exactly is placed at its first time round
+_HIGHEST_CONFIDENCE = 0.9999  # calibration sees too few clips to vouch for more
+
+
+@dataclass(frozen=True)
+class Verdict:
+    track: int
+    offset_s: float  # the place in the track at the first heard step
+    speed: float
+    score: float
+    log_odds: float
+    evidence: Evidence
+
+    @property
+    def confidence(self) -> float:
+        return round(min(0.5 + 0.5 * math.tanh(self.log_odds / 2), _HIGHEST_CONFIDENCE), 4)
+
+
+class Matcher:
+    def __init__(self, library: Library) -> None:
+        self.library = library
+        self.calibration = Calibration.of(library.model)
+        self._rows = max(1, int(library.starts[-1]))
+        # Past the sizes seen in fitting, twice the rows is twice the chance of luck.
+        self._size_penalty = max(0, math.log(self._rows / self.calibration.most_rows))
+
+    def weigh(self, fingerprints: Fingerprints) -> Heard:
+        return weigh(fingerprints, self.calibration.cohort, self.calibration.trust_scale)
+
+    def hear(self, power: Floats, speed: float) -> Heard:
+        return self.weigh(fingerprint_clip(self.library.model, power, speed=speed))
+
+    def neighbours(self, heard: Heard) -> Neighbours:
+        return Neighbours(*self.library.neighbours(heard.vectors, NEIGHBOURS))
+
+    def search(
+        self,
+        heard: Heard,
+        neighbours: Neighbours | None = None,
+        *,
+        speed: float,
+        favoured: int | None = None,
+    ) -> Verdict | None:
+        """The best alignment anywhere. One in the `favoured` track wins if it is nearly as good."""
+        if not heard.trust.any():
+            return None
+        neighbours = neighbours or self.neighbours(heard)
+        candidates = vote(heard, neighbours, self.library.starts, speed=speed)
+        if not len(candidates.tracks):
+            return None
+        alignments = align(self.library, heard, candidates, speed=speed)
+        chosen = choose(alignments, favoured)
+        evidence = gather_evidence(heard, alignments, chosen, speed=speed, library_rows=self._rows)
+        if evidence is None:
+            return None
+        return Verdict(
+            track=int(alignments.tracks[chosen]),
+            offset_s=float(alignments.origins[chosen]) * STEP_S,
+            speed=speed,
+            score=float(alignments.scores[chosen]),
+            log_odds=float(self.calibration.log_odds(evidence.features)) - self._size_penalty,
+            evidence=evidence,
+        )
+
+    def score_at(self, power: Floats, verdict: Verdict, speed: float) -> float:
+        """What a verdict's place would score at another speed, pivoting on the clip's middle."""
+        heard = self.hear(power, speed)
+        origin = verdict.offset_s / STEP_S + (verdict.speed - speed) * len(heard) / 2
+        candidate = Candidates(np.array([verdict.track]), np.array([round(origin)]))
+        return float(align(self.library, heard, candidate, speed=speed).scores[0])
+
+
+def choose(alignments: Alignments, favoured: int | None = None) -> int:
+    scores, tracks = alignments.scores, alignments.tracks
+    best = int(scores.argmax())
+    if scores[best] <= 0:
+        return best
+    if ((tracks == favoured) & (scores >= _NEARLY * scores[best])).any():
+        best = int(np.where(tracks == favoured, scores, -np.inf).argmax())
+    tied = (tracks == tracks[best]) & (scores >= _TIED * scores[best])
+    return int(np.where(tied, alignments.origins, np.inf).argmin())

@@ -1,0 +1,104 @@
+"""Gives a network its accept rule, from audio that it has never seen."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from tqdm import trange
+
+from earmark.errors import EarmarkError
+from earmark.fingerprint.model import Model
+from earmark.fingerprint.model_file import Notes, pack_model
+from earmark.search.calibration import Calibration, scale_features
+from earmark.search.heard import weigh
+from earmark.units import Floats, Samples
+from earmark_export.distortions.acoustics import Acoustics
+from earmark_export.training.accept_rule import fit_perceptron, threshold
+from earmark_export.training.trials import Trial, Trials
+
+log = logging.getLogger(__name__)
+
+# The share of unknown music that may pass one test. A stream is tested thousands of times an hour.
+CLIP_FALSE_RATES = {"low": 2e-5, "normal": 2e-4, "high": 2e-3}
+STREAM_FALSE_RATES = {"low": 5e-7, "normal": 5e-6, "high": 1e-4}
+
+_COHORT = 1024
+_SCALING_CLIPS = 150
+_FEWEST_TRIALS = 20
+_LEAST_THRESHOLD = 2.0
+
+
+def calibrate(
+    network: bytes,
+    notes: Notes,
+    recordings: Sequence[Samples],
+    acoustics: Acoustics,
+    *,
+    seed: int,
+    clips: int,
+) -> bytes:
+    """Return a whole model file. It takes at least two recordings, and more are better."""
+    rng = np.random.default_rng([seed, *b"calibrate"])
+    trials = Trials(Model(pack_model(network, notes)), recordings, acoustics)
+    rows = trials.everything.all_rows[trials.everything.all_rows.any(axis=1)]
+    # A clip must seldom meet itself in the cohort, since in use it never will.
+    cohort = rng.permutation(rows)[: min(_COHORT, max(1, len(rows) // 20))]
+    trust_scale = _fit_trust_scale(trials, cohort, rng)
+
+    results: list[Trial] = []
+    for _ in trange(clips, desc="calibrating", disable=None):
+        clip = trials.clip(rng)
+        heard = weigh(clip.fingerprints, cohort, trust_scale)
+        if rng.random() < 0.3 and len(heard) > 24:  # a stream's windows have no bare edges
+            margin = notes.delay_steps
+            clip = replace(clip, skipped_steps=margin)
+            heard = heard[margin : len(heard) - margin]
+        results += trials.run(clip, heard, rng)
+    calibration = fit_rule(results, cohort, trust_scale, len(rows), rng)
+    return pack_model(network, replace(notes, calibration=calibration.to_notes()))
+
+
+def fit_rule(
+    results: list[Trial], cohort: Floats, trust_scale: float, rows: int, rng: np.random.Generator
+) -> Calibration:
+    is_right = np.array([trial.is_right for trial in results])
+    is_known = np.array([trial.is_known for trial in results])
+    if min(np.count_nonzero(is_right), np.count_nonzero(is_known == 0)) < _FEWEST_TRIALS:
+        raise EarmarkError(
+            "there is too little distinct held-back audio to calibrate on. Add more."
+        )
+    features = np.stack([trial.features for trial in results])
+    lowest, highest = np.quantile(features, [0.0005, 0.9995], axis=0).astype(np.float32)
+    highest += 1e-3
+    hidden, output = fit_perceptron(scale_features(features, lowest, highest), is_right, rng)
+    rule = Calibration(cohort, trust_scale, lowest, highest, hidden, output, rows, {}, {})
+
+    log_odds = rule.log_odds(features)
+    for thresholds, rates in (
+        (rule.clip_thresholds, CLIP_FALSE_RATES),
+        (rule.stream_thresholds, STREAM_FALSE_RATES),
+    ):
+        for name, rate in rates.items():
+            thresholds[name] = max(threshold(log_odds[~is_known], rate), _LEAST_THRESHOLD)
+    accepted = log_odds >= rule.clip_thresholds["normal"]
+    log.info(
+        "held back: %.1f%% of known clips named, and %d of %d unknown ones",
+        100 * (accepted & is_right)[is_known].mean(),
+        accepted[~is_known].sum(),
+        (~is_known).sum(),
+    )
+    return rule
+
+
+def _fit_trust_scale(trials: Trials, cohort: Floats, rng: np.random.Generator) -> float:
+    """The factor on the trust under which the true rows are likeliest."""
+    clips = [trials.clip(rng) for _ in range(_SCALING_CLIPS)]
+    heard = sum((clip.fingerprints for clip in clips[1:]), clips[0].fingerprints)
+    cosines = (heard.vectors * np.concatenate([trials.true_rows(clip) for clip in clips])).sum(1)
+
+    def likelihood(scale: float) -> float:
+        ratios = weigh(heard, cohort, scale).log_ratios(cosines, np.arange(len(cosines)))
+        return float(-np.logaddexp(0, np.log(len(cohort)) - ratios).mean())
+
+    return max(np.geomspace(0.25, 4, 25).tolist(), key=likelihood)
