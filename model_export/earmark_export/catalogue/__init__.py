@@ -1,0 +1,1 @@
+"""The SQLite catalogue, which remembers everything that an export has worked out."""

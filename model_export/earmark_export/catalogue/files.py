@@ -1,0 +1,74 @@
+"""Records what became of each file."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from sqlite3 import Connection
+from typing import Literal
+
+from earmark import __version__
+from earmark_export.catalogue.columns import file_columns, file_key, to_path
+from earmark_export.catalogue.recordings import store_recording
+from earmark_export.collection.tags import Tags
+from earmark_export.collection.walk import Found
+from earmark_export.workers.examiner import Examined, Skipped
+
+Change = Literal["added", "changed", "retagged", "moved", "unchanged"]
+
+_REPLACE = "REPLACE INTO files VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
+
+
+def record_examined(
+    catalogue: Connection, file: Found, examined: Examined, network_id: str
+) -> Change:
+    before = catalogue.execute(
+        "SELECT digest, title, artist, album, genre FROM files"
+        " WHERE folder = ? AND path = ? AND digest NOT NULL",
+        file_key(file.folder, file.path),
+    ).fetchone()
+    if examined.recording:
+        store_recording(catalogue, examined.digest, network_id, examined.recording)
+    catalogue.execute(_REPLACE, [*file_columns(file), examined.digest, *examined.tags, None, None])
+    if before is None:
+        return "moved" if _claim_missing(catalogue, examined.digest) else "added"
+    if before[0] != examined.digest or examined.recording:
+        return "changed"
+    return "unchanged" if before[1:] == examined.tags else "retagged"
+
+
+def record_skipped(catalogue: Connection, file: Found, skipped: Skipped) -> None:
+    """After a fault that may pass, whatever was known of the file's audio stands."""
+    if skipped.may_pass:
+        catalogue.execute(
+            "DELETE FROM files WHERE folder = ? AND path = ? AND digest IS NULL",
+            file_key(file.folder, file.path),
+        )
+    else:
+        catalogue.execute(
+            _REPLACE, [*file_columns(file), None, *Tags(), skipped.cause, __version__]
+        )
+
+
+def skipped_files(catalogue: Connection) -> Iterator[tuple[Path, str]]:
+    for folder, path, cause in catalogue.execute(
+        "SELECT folder, path, problem FROM files WHERE problem NOT NULL"
+    ):
+        yield to_path(folder, path), cause
+
+
+def files_without_rows(catalogue: Connection, network_id: str) -> Iterator[Path]:
+    """Files that have been fingerprinted, but only by another network."""
+    for columns in catalogue.execute(
+        "SELECT folder, path FROM files WHERE digest NOT NULL AND NOT EXISTS"
+        " (SELECT 1 FROM fingerprints WHERE digest = files.digest AND network_id = ?)",
+        [network_id],
+    ):
+        yield to_path(*columns)
+
+
+def _claim_missing(catalogue: Connection, digest: str) -> bool:
+    claimed = catalogue.execute(
+        "UPDATE missing SET moved = 1 WHERE rowid ="
+        " (SELECT rowid FROM missing WHERE digest = ? AND NOT moved ORDER BY away)",
+        [digest],
+    )
+    return claimed.rowcount > 0

@@ -1,0 +1,1 @@
+"""Finds copies of one recording, and gives them one identity."""

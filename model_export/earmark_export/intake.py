@@ -1,0 +1,65 @@
+"""Brings new and changed files into the catalogue, one commit each, so that no work is lost."""
+
+from contextlib import closing
+from sqlite3 import Connection
+
+from tqdm import tqdm
+
+from earmark_export.catalogue.files import record_examined, record_skipped
+from earmark_export.catalogue.survey import Survey
+from earmark_export.collection.walk import Found, Stamp
+from earmark_export.request import Request
+from earmark_export.summary import Summary
+from earmark_export.workers.examiner import Brief, Skipped
+from earmark_export.workers.pool import Outcomes, examine_here, usable_cores
+
+
+class _Progress(tqdm):
+    monitor_interval = 0  # its thread would rule out forking
+
+
+def take_in(
+    catalogue: Connection,
+    survey: Survey,
+    brief: Brief,
+    network_id: str,
+    request: Request,
+    summary: Summary,
+) -> None:
+    count, size = survey.count("pending")
+    if not count:
+        return
+    layout = "{percentage:3.0f}%|{bar}| {desc} [{elapsed}<{remaining}]"
+    with (
+        closing(_outcomes(survey, brief, request)) as outcomes,
+        _Progress(desc=f"0/{count:,} files", total=size or 1, bar_format=layout) as progress,
+    ):
+        for done, (file, outcome) in enumerate(outcomes, 1):
+            if not _is_as_found(file):
+                outcome = Skipped("it changed or went while it was being read", may_pass=True)
+            if isinstance(outcome, Skipped):
+                record_skipped(catalogue, file, outcome)
+                if outcome.may_pass:
+                    summary.skipped.append((file.path, outcome.cause))
+            else:
+                summary.changes[record_examined(catalogue, file, outcome, network_id)] += 1
+            catalogue.commit()
+            progress.set_description_str(f"{done:,}/{count:,} files", refresh=False)
+            progress.update(file.stamp.size)
+
+
+def _outcomes(survey: Survey, brief: Brief, request: Request) -> Outcomes:
+    jobs = request.jobs or usable_cores()
+    if request.scheduler is None:
+        return examine_here(survey.pending(), brief, jobs=jobs)
+    from earmark_export.workers.cluster import examine_on_cluster
+
+    return examine_on_cluster(survey.pending(), brief, address=request.scheduler, jobs=jobs)
+
+
+def _is_as_found(file: Found) -> bool:
+    try:
+        now = Stamp.of(file.path)
+    except OSError:
+        return False
+    return (now.size, now.modified_ns) == (file.stamp.size, file.stamp.modified_ns)

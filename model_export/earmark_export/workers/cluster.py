@@ -1,0 +1,101 @@
+"""Runs the same workers on a Dask cluster."""
+
+import itertools
+import logging
+import multiprocessing
+import os
+import threading
+import time
+from collections.abc import Iterable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from multiprocessing.connection import wait
+from pathlib import Path
+from typing import Any
+
+from earmark import __version__
+from earmark.errors import EarmarkError
+from earmark_export.collection.walk import Found
+from earmark_export.workers.examiner import Brief, Outcome
+from earmark_export.workers.pool import Outcomes, examine_here
+from earmark_export.workers.process import TICK_S, Worker
+
+CONNECT_S = 20.0
+WORKERLESS_S = 120.0
+_QUEUED_PER_THREAD = 2
+
+_this_thread = threading.local()
+
+
+def examine_on_cluster(
+    files: Iterable[Found], brief: Brief, *, address: str, jobs: int
+) -> Outcomes:
+    """What the cluster cannot see or cannot do is left for this machine."""
+    try:
+        import distributed
+    except ImportError as error:
+        raise EarmarkError(
+            "--scheduler needs Dask: run `pip install 'earmark[cluster]'`."
+        ) from error
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it logs tracebacks
+    left: list[Found] = []
+    try:
+        with distributed.Client(address, timeout=CONNECT_S, set_as_default=False) as client:
+            for file, future in _finished(client, iter(files), brief):
+                if future.status == "finished" and (outcome := future.result()):
+                    yield file, outcome
+                else:
+                    left.append(file)
+    except (OSError, ValueError, CancelledError, distributed.client.ClosedClientError) as error:
+        raise EarmarkError(
+            f"cannot use the Dask scheduler at {address}: {error}\nThe work so far is kept."
+        ) from error
+    if left:
+        logging.getLogger(__name__).warning(
+            f"The cluster left {len(left):,} files to this machine. Its workers need "
+            f"Earmark {__version__}, and must see the music at the same path."
+        )
+    yield from examine_here(left, brief, jobs=jobs)
+
+
+def _finished(client: Any, files: Iterator[Found], brief: Brief) -> Iterator[tuple[Found, Any]]:
+    """Keeps only a few tasks ahead, so that results never pile up on the cluster."""
+    from distributed import wait as wait_for_futures
+
+    # A task's result, unlike scattered data, can be made again when the worker that held it dies.
+    shared = client.submit(Brief, brief.model, brief.known, pure=False)
+    running: dict[Any, Found] = {}
+    staffed_at = time.monotonic()
+    while True:
+        if threads := sum(client.nthreads().values()):
+            staffed_at = time.monotonic()
+        elif time.monotonic() - staffed_at > WORKERLESS_S:
+            raise TimeoutError(f"it has had no workers for {WORKERLESS_S:g} seconds")
+        room = _QUEUED_PER_THREAD * max(threads, 1) - len(running)
+        for file in itertools.islice(files, max(room, 0)):
+            details = os.fsencode(file.path), file.stamp.size, __version__, shared.key
+            running[client.submit(_examine, shared, *details, pure=False)] = file
+        if not running:
+            return
+        with suppress(TimeoutError):
+            wait_for_futures(list(running), TICK_S, return_when="FIRST_COMPLETED")
+        for future in [future for future in running if future.status not in ("pending", "lost")]:
+            yield running.pop(future), future
+
+
+def _examine(brief: Brief, name: bytes, size: int, release: str, run: str) -> Outcome | None:
+    """Each Dask thread keeps one worker process, so a bad file cannot take the thread with it."""
+    path = Path(os.fsdecode(name))
+    if release != __version__ or path.stat().st_size != size:
+        return None
+    if getattr(_this_thread, "run", None) != run:
+        if hasattr(_this_thread, "worker"):
+            _this_thread.worker.stop()
+        # Python denies children to a daemon, lest they be orphaned. Ours die with their parent.
+        multiprocessing.current_process().daemon = False
+        _this_thread.run, _this_thread.worker = run, Worker(brief)
+    worker = _this_thread.worker
+    worker.begin(path)
+    while (outcome := worker.poll()) is None:
+        wait([worker.connection], TICK_S)
+    return outcome

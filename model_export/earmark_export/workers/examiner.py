@@ -1,0 +1,110 @@
+"""Everything that is done with one file, wherever it runs."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from earmark.audio.files import stream_file
+from earmark.errors import EarmarkError
+from earmark.fingerprint.model import Model
+from earmark.fingerprint.pipeline import audio_to_rows
+from earmark.similar.timbre import Timbre
+from earmark.units import RATE_HZ, Floats, Samples
+from earmark_export.collection.digest import audio_digest
+from earmark_export.collection.tags import Tags, read_tags
+from earmark_export.collection.walk import cause_of
+from earmark_export.duplicates.sketch import Sketch, Sketcher
+
+_SHORTEST_S = 1.0
+
+
+@dataclass(frozen=True)
+class Brief:
+    model: bytes
+    known: frozenset[str]  # digests of audio that need not be decoded
+
+
+@dataclass(frozen=True)
+class Recording:
+    duration: float
+    rows: Floats
+    sketch: Sketch
+    timbre: bytes | None
+
+
+@dataclass(frozen=True)
+class Examined:
+    digest: str
+    tags: Tags
+    recording: Recording | None  # None if the audio was known
+
+
+@dataclass(frozen=True)
+class Skipped:
+    cause: str
+    may_pass: bool = False  # the fault may be the machine's, so the next run tries again
+
+
+Outcome = Examined | Skipped
+
+
+class Examiner:
+    def __init__(self, brief: Brief, *, on_progress: Callable[[], None]) -> None:
+        self._model = Model(brief.model)
+        self._known = brief.known
+        self._on_progress = on_progress
+
+    def examine(self, path: Path) -> Outcome:
+        try:
+            if not path.is_file():
+                return Skipped("not a regular file", may_pass=True)
+            digest = audio_digest(path, self._on_progress)
+            recording = None if digest in self._known else self._decode(path)
+            return Examined(digest, read_tags(path), recording)
+        except EarmarkError as error:
+            return Skipped(str(error), may_pass=isinstance(error.__cause__, OSError))
+        except OSError as error:
+            return Skipped(cause_of(error), may_pass=True)
+        except Exception as error:  # whatever one file provokes must not end the export
+            return Skipped(f"the decoder failed ({error!r})", may_pass=True)
+
+    def _decode(self, path: Path) -> Recording:
+        sketcher, timbre = Sketcher(), _OptionalTimbre()
+        length = 0
+
+        def chunks() -> Iterator[Samples]:
+            nonlocal length
+            for chunk in stream_file(path):
+                length += len(chunk)
+                timbre.push(chunk)
+                self._on_progress()
+                yield chunk
+
+        rows = audio_to_rows(self._model, chunks(), on_power=sketcher.push)
+        if length < _SHORTEST_S * RATE_HZ:
+            raise EarmarkError(f"too short to recognise ({length / RATE_HZ:.2f} seconds)")
+        if not np.any(rows):
+            raise EarmarkError("silent")
+        return Recording(round(length / RATE_HZ, 3), rows, sketcher.finish(), timbre.finish())
+
+
+class _OptionalTimbre:
+    """A track without a timbre is left out of `earmark similar`, but is still recognised."""
+
+    def __init__(self) -> None:
+        self._timbre: Timbre | None = Timbre()
+
+    def push(self, samples: Samples) -> None:
+        try:
+            if self._timbre is not None:
+                self._timbre.push(samples)
+        except Exception:
+            self._timbre = None
+
+    def finish(self) -> bytes | None:
+        try:
+            return None if self._timbre is None else self._timbre.finish()
+        except Exception:
+            return None

@@ -1,0 +1,104 @@
+"""One worker process, and how its death or silence is noticed."""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable
+from multiprocessing.connection import wait
+from pathlib import Path
+from typing import Any
+
+from earmark_export.workers.examiner import Brief, Examiner, Outcome, Skipped
+
+PATIENCE_S = 60.0  # without any progress; a long file may take as long as it needs
+TICK_S = 1.0
+
+
+class Worker:
+    """Examines one file at a time. The process starts on demand, and again after a failure."""
+
+    def __init__(self, brief: Brief) -> None:
+        self._brief = brief
+        self._process: Any = None
+        self.connection: Any = None
+
+    def begin(self, path: Path, *, is_retry: bool = False) -> None:
+        self._path, self._is_retry = path, is_retry
+        self._silent_s, self._polled_at = 0.0, time.monotonic()
+        if self._process is None:
+            self._start()
+        try:
+            self.connection.send(path)
+        except OSError:
+            self._process.kill()  # it died while idle, as the next poll will find
+
+    def poll(self) -> Outcome | None:
+        """The outcome, if there is one yet. Call this at least once a tick."""
+        now = time.monotonic()
+        # Time for which the whole export was suspended is not the decoder's fault.
+        self._silent_s += min(now - self._polled_at, 2 * TICK_S)
+        self._polled_at = now
+        try:
+            while self.connection.poll():
+                self._silent_s = 0.0
+                if (outcome := self.connection.recv()) is not None:
+                    return outcome
+        except (EOFError, OSError):
+            self.stop()
+            if self._is_retry:
+                return Skipped("the decoder crashed", may_pass=True)
+            self.begin(self._path, is_retry=True)  # it may have been killed from outside
+        if self._silent_s > PATIENCE_S:
+            self.stop()
+            return Skipped(f"the decoder hung for {PATIENCE_S:g} seconds", may_pass=True)
+        return None
+
+    def stop(self) -> None:
+        if self._process is not None:
+            self._process.kill()
+            self._process.join(TICK_S)  # one that waits on a dead drive cannot even be killed
+            self.connection.close()
+            self._process = None
+
+    def _start(self) -> None:
+        context: Any = multiprocessing.get_context(start_method())
+        self.connection, far_end = context.Pipe()
+        process = context.Process(target=_serve, args=(far_end, self._brief), daemon=True)
+        process.start()
+        self._process = process
+        far_end.close()
+
+
+def start_method() -> str:
+    """A fork has its imports already, but is safe only on Linux and with no other thread."""
+    return "fork" if sys.platform == "linux" and threading.active_count() == 1 else "spawn"
+
+
+def _serve(connection: Any, brief: Brief) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to handle
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # decoders chatter over the progress bar
+    threading.Thread(target=_die_with_parent, daemon=True).start()
+    examiner = Examiner(brief, on_progress=_once_a_tick(lambda: connection.send(None)))
+    while True:
+        connection.send(examiner.examine(connection.recv()))
+
+
+def _die_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        wait([parent.sentinel])
+        os._exit(1)
+
+
+def _once_a_tick(action: Callable[[], None]) -> Callable[[], None]:
+    due = 0.0
+
+    def act_if_due() -> None:
+        nonlocal due
+        if time.monotonic() >= due:
+            action()
+            due = time.monotonic() + TICK_S
+
+    return act_if_due
