@@ -14,12 +14,10 @@ from earmark.audio.faults import (
     check_length,
 )
 from earmark.audio.ffmpeg_frames import decode_stream
-from earmark.audio.signatures import id3_length, is_container
+from earmark.audio.signatures import container_behind_tag, is_container
 from earmark.errors import EarmarkError
 from earmark.text import clock_time
 
-_PROBE_BYTES = 1 << 20
-_MOST_PROBE_BYTES = 64 << 20
 # No playlists or scripts: they would have FFmpeg open other files, or the network.
 _CONTAINERS = (
     "aac,ac3,aiff,amr,ape,asf,au,avi,caf,dsf,dts,eac3,flac,flv,iff,loas,matroska,mov,mp3,mpc,mpc8,"
@@ -31,10 +29,14 @@ _CONTAINERS_WITH_A_LENGTH = {"aiff", "ape", "flac", "mov", "mp3", "tta", "wv"}
 def decode(reader: Any, *, head: bytes, size: int | None = None) -> Iterator[Decoded]:
     """Yield the first audio stream of `reader`, which begins with `head`. A pipe has no `size`."""
     found_s = 0.0
-    probe_bytes = min(2 * id3_length(head) + _PROBE_BYTES, _MOST_PROBE_BYTES)  # past cover art
-    options = {"format_whitelist": _CONTAINERS, "formatprobesize": str(probe_bytes)}
     try:
-        with av.open(reader, "r", container_options=options, metadata_errors="ignore") as container:
+        with av.open(
+            reader,
+            "r",
+            format=container_behind_tag(reader) if size else None,
+            container_options={"format_whitelist": _CONTAINERS},
+            metadata_errors="ignore",
+        ) as container:
             stream = _audio_stream(container, head)
             declared_s = _declared_s(stream, size) if size else 0
             check_length(declared_s)

@@ -6,7 +6,7 @@ Each decoder is imported when a file first needs it: FFmpeg would double the dae
 import io
 import os
 import stat
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
@@ -55,6 +55,17 @@ def read_file(path: Path, *, rate_hz: int = RATE_HZ) -> Samples:
     return np.concatenate(list(stream_file(path, rate_hz=rate_hz)))
 
 
+def beginning(chunks: Iterable[Samples], *, seconds: float) -> Samples:
+    """The first `seconds` of a stream at RATE_HZ, or all of a shorter one. The rest is not read."""
+    kept, missing = [np.empty(0, np.float32)], round(seconds * RATE_HZ)
+    for chunk in chunks:
+        kept.append(chunk[:missing])
+        missing -= len(kept[-1])
+        if not missing:
+            break
+    return np.concatenate(kept)
+
+
 def _stream(file: BinaryIO, *, rate_hz: int) -> Iterator[Samples]:
     length = 0
     for samples in condition(_decode(file), rate_hz=rate_hz):
@@ -79,7 +90,7 @@ def _decode(file: BinaryIO) -> Iterator[Decoded]:
         check_complete(found_s=found_s, declared_s=header.declared_s)
         return
     delivered: int | None = 0
-    if is_flac_or_aiff(head):
+    if is_flac_or_aiff(head) and isinstance(file, io.FileIO):
         from earmark.audio import sndfile
 
         delivered = yield from sndfile.decode(file)

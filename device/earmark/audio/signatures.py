@@ -1,9 +1,11 @@
 """Tells audio containers by their first bytes."""
 
 import re
+from typing import BinaryIO
 
 HEAD_BYTES = 12
 
+_ID3_HEADER_BYTES = 10
 _LOSSLESS = rb"fLaC|FORM....AIF[FC]"
 _OTHERS = (
     rb"ID3[\2-\4]|OggS|(RIF[FX]|RF64|BW64)....WAVE|riff\x2e\x91|caff|\.snd|MAC |wvpk|MPCK|DSD "
@@ -20,12 +22,13 @@ def is_flac_or_aiff(head: bytes) -> bool:
     return re.match(_LOSSLESS, head, re.DOTALL) is not None
 
 
-def id3_length(head: bytes) -> int:
-    """The length of the ID3v2 tag that begins here, or 0."""
-    if len(head) < 10 or not re.match(rb"ID3[\2-\4]", head):
-        return 0
-    has_footer = head[5] & 0x10
-    size = sum(
-        (byte & 0x7F) << shift for byte, shift in zip(head[6:], (21, 14, 7, 0), strict=False)
-    )
-    return size + (20 if has_footer else 10)
+def container_behind_tag(file: BinaryIO) -> str | None:
+    """FFmpeg's name for FLAC or AAC behind an ID3 tag. Behind a large cover it assumes MP3."""
+    tag = file.read(_ID3_HEADER_BYTES)
+    size = sum((byte & 0x7F) << 7 * place for place, byte in enumerate(reversed(tag[6:])))
+    file.seek(_ID3_HEADER_BYTES + size)
+    behind = file.read(4) if tag.startswith(b"ID3") else b""
+    file.seek(0)
+    if behind == b"fLaC":
+        return "flac"
+    return "aac" if re.match(rb"\xff[\xf0\xf1\xf8\xf9]", behind) else None

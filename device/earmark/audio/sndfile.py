@@ -4,7 +4,6 @@ import io
 import os
 import re
 from collections.abc import Generator
-from typing import BinaryIO
 
 import soundfile
 
@@ -15,14 +14,13 @@ _UNKNOWN_LENGTH = 1 << 62
 _SHORTENED_AIFF = re.compile(r"SSND : \d+ \(should be")  # libsndfile's only word of it
 
 
-def decode(stream: BinaryIO) -> Generator[Decoded, None, int | None]:
+def decode(stream: io.FileIO) -> Generator[Decoded, None, int | None]:
     """Yield frames. Return None if that was all of them, or else how many there were."""
     delivered = 0
     stream.seek(0)
-    # Given a name, soundfile believes its extension. Given an object, it swallows Ctrl-C.
-    target = os.dup(stream.fileno()) if isinstance(stream, io.FileIO) else stream
     try:
-        with soundfile.SoundFile(target) as file:
+        # Given a name, soundfile believes its extension. Given an object, it swallows Ctrl-C.
+        with soundfile.SoundFile(os.dup(stream.fileno())) as file:
             if not 0 < file.frames < _UNKNOWN_LENGTH or _SHORTENED_AIFF.search(file.extra_info):
                 return 0
             check_format(rate_hz=file.samplerate, channels=file.channels)
