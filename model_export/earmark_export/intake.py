@@ -1,5 +1,6 @@
 """Brings new and changed files into the catalogue, one commit each, so that no work is lost."""
 
+import sys
 from contextlib import closing
 from sqlite3 import Connection
 
@@ -17,6 +18,15 @@ from earmark_export.workers.pool import Outcomes, examine_here, usable_cores
 class _Progress(tqdm):
     monitor_interval = 0  # its thread would rule out forking
 
+    def __init__(self, count: int, size: int) -> None:
+        super().__init__(
+            desc=f"0/{count:,} files",
+            total=size or 1,
+            bar_format="{percentage:3.0f}%|{bar}| {desc} [{elapsed}<{remaining}]",
+            miniters=1,
+            mininterval=0.1 if sys.stderr.isatty() else 10,  # a log keeps every redraw
+        )
+
 
 def take_in(
     catalogue: Connection,
@@ -29,10 +39,9 @@ def take_in(
     count, size = survey.count("pending")
     if not count:
         return
-    layout = "{percentage:3.0f}%|{bar}| {desc} [{elapsed}<{remaining}]"
     with (
         closing(_outcomes(survey, brief, request)) as outcomes,
-        _Progress(desc=f"0/{count:,} files", total=size or 1, bar_format=layout) as progress,
+        _Progress(count, size) as progress,
     ):
         for done, (file, outcome) in enumerate(outcomes, 1):
             if not _is_as_found(file):

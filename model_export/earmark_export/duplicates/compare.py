@@ -1,24 +1,31 @@
 """Decides whether two sketches show one recording. A wrong yes is worse than a wrong no."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from earmark.units import Floats
 from earmark_export.duplicates.sketch import SLICE_S
 
 _MOST_UNSHARED_S = 6.0
 _MOST_UNSHARED_PART = 0.12
-_PASSAGE_SLICES = 8
+_LEAST_CORRELATION = 0.85
+_MOST_DIFFERENCE_DB = 1.25
+
+_ALIGNMENTS = 3  # a loop lines up with itself almost as well a bar later
+_PASSAGE = np.hanning(14)[1:-1].astype(np.float32) / 6.5  # about a second, with a sum of one
+_WORST_BANDS = 4
 _MASKED_DB = 25.0  # codecs discard what lies this far below the loudest band of the moment
 _QUIET_DB = 50.0  # below the loudest cell of all
 
 
 class Likeness(NamedTuple):
     unshared: int  # slices at the ends that only one of the two has
-    correlation: float  # of the changes from slice to slice
-    worst_passage_db: float  # the root-mean-square difference, where it is greatest
+    correlation: float  # of the changes over time
+    difference_db: float  # in the passage and the few bands where it is greatest
 
 
 def most_unshared(slices: int) -> int:
@@ -29,43 +36,47 @@ def most_unshared(slices: int) -> int:
 def same_recording(first: Floats, second: Floats) -> bool:
     """Both are in decibels, shaped (slices, bands). Every passage must agree, not just most."""
     shorter = min(len(first), len(second))
-    if shorter < 2 * _PASSAGE_SLICES:
-        return np.array_equal(first, second)
-    found = likeness(first, second)
-    return (
+    if shorter < 2 * len(_PASSAGE):
+        return False
+    return any(
         found.unshared <= most_unshared(shorter)
-        and found.correlation >= 0.9
-        and found.worst_passage_db <= 1.5
+        and found.correlation >= _LEAST_CORRELATION
+        and found.difference_db <= _MOST_DIFFERENCE_DB
+        for found in likenesses(first, second)
     )
 
 
-def likeness(first: Floats, second: Floats) -> Likeness:
-    total = len(first) + len(second)
-    first, second = _aligned(first, second)
-    floor = np.maximum(first.max(axis=1, keepdims=True) - _MASKED_DB, -_QUIET_DB)
-    second = second + _band_gains(first - second, first > floor)
-    first, second = np.maximum(first, floor), np.maximum(second, floor)
-    # The outermost slices see a cut in one copy, and what came before it in the other.
-    first, second, floor = first[2:-2], second[2:-2], floor[2:-2]
-    errors = np.square(first - second).mean(axis=1)
-    worst = sliding_window_view(errors, _PASSAGE_SLICES).mean(axis=1).max()
-    correlation = _cosine(np.diff(first, axis=0), np.diff(second, axis=0))
-    return Likeness(total - 2 * (len(first) + 5), correlation, float(np.sqrt(worst)))
+def likenesses(first: Floats, second: Floats) -> Iterator[Likeness]:
+    """One for each of the likeliest alignments."""
+    for lag in _lags(first, second):
+        whole, part = divmod(lag, 1)
+        one, other = _overlap(first, second, int(whole))
+        unshared = len(first) + len(second) - 2 * len(one)
+        # Each moves half of the way, so that both are blurred alike. The outermost slices may see
+        # a cut in one copy, and in the other what came before it.
+        one, other = _between(one, (1 + part) / 2)[1:-1], _between(other, (1 - part) / 2)[1:-1]
+        correlation = _cosine(_changes(_decibels(one)), _changes(_decibels(other)))
+        yield Likeness(unshared, correlation, _difference(_passages(one), _passages(other)))
 
 
-def _aligned(first: Floats, second: Floats) -> tuple[Floats, Floats]:
-    """The part that both have, lined up to a fraction of a slice."""
+def _lags(first: Floats, second: Floats) -> list[float]:
+    """By how many slices `first` is late, to a fraction of one."""
     reach = most_unshared(min(len(first), len(second))) + 1
-    changes = [np.diff(np.maximum(one, -_QUIET_DB), axis=0) for one in (first, second)]
-    lags = range(-reach, reach + 1)
-    scores = [float(np.vdot(*_overlap(changes[0], changes[1], lag))) for lag in lags]
-    best = 1 + int(np.argmax(scores[1:-1]))
-    before, peak, after = scores[best - 1 : best + 2]
-    fraction = np.clip((after - before) / (2 * max(2 * peak - before - after, 1e-9)), -0.5, 0.5)
-    whole, part = divmod(lags[best] + float(fraction), 1)
-    # Each goes half of the way, so that both are blurred alike.
-    first, second = _overlap(first, second, int(whole))
-    return _between(first, (1 + part) / 2), _between(second, (1 - part) / 2)
+    one, other = _changes(first), _changes(second)
+    scores = np.array([np.vdot(*_overlap(one, other, lag)) for lag in range(-reach, reach + 1)])
+    before, peak, after = scores[:-2], scores[1:-1], scores[2:]
+    peaks = np.flatnonzero((peak > before) & (peak >= after))
+    before, peak, after = before[peaks], peak[peaks], after[peaks]
+    fractions = (after - before) / (2 * (2 * peak - before - after))  # of a parabola's summit
+    heights = peak + fractions * (after - before) / 4
+    best = np.argsort(-heights, kind="stable")[:_ALIGNMENTS]
+    return (peaks + 1 - reach + fractions)[best].tolist()
+
+
+def _changes(decibels: Floats) -> Floats:
+    """Over two slices, which still agree when the copies are half a slice apart."""
+    audible = decibels.clip(-_QUIET_DB)
+    return audible[2:] - audible[:-2]
 
 
 def _overlap(first: Floats, second: Floats, lag: int) -> tuple[Floats, Floats]:
@@ -74,15 +85,31 @@ def _overlap(first: Floats, second: Floats, lag: int) -> tuple[Floats, Floats]:
 
 
 def _between(decibels: Floats, fraction: float) -> Floats:
-    amplitude = 10 ** (decibels / 20)
-    return 20 * np.log10((1 - fraction) * amplitude[:-1] + fraction * amplitude[1:])
+    power = 10 ** (decibels / 10)
+    return (1 - fraction) * power[:-1] + fraction * power[1:]
 
 
-def _band_gains(difference: Floats, audible: np.ndarray) -> Floats:
+def _passages(power: Floats) -> Floats:
+    """Summing power evens out a codec's noise and a slight misalignment, but not an added voice."""
+    return _decibels(sliding_window_view(power, len(_PASSAGE), axis=0) @ _PASSAGE)
+
+
+def _difference(first: Floats, second: Floats) -> float:
+    floor = np.maximum(first.max(axis=1, keepdims=True) - _MASKED_DB, -_QUIET_DB)
+    second = second + _band_gains(first - second, first > floor)
+    errors = np.abs(np.maximum(first, floor) - np.maximum(second, floor))
+    return float(np.sort(errors, axis=1)[:, -_WORST_BANDS:].mean(axis=1).max())
+
+
+def _band_gains(differences: Floats, audible: NDArray[np.bool_]) -> Floats:
     """Another mastering may have another level and tone."""
-    overall = np.median(difference[audible]) if audible.any() else 0
-    sums = (difference * audible).sum(axis=0) + overall
+    overall = np.median(differences[audible]) if audible.any() else 0
+    sums = (differences * audible).sum(axis=0) + overall
     return (sums / (audible.sum(axis=0) + 1)).astype(np.float32)
+
+
+def _decibels(power: Floats) -> Floats:
+    return 10 * np.log10(power)
 
 
 def _cosine(first: Floats, second: Floats) -> float:

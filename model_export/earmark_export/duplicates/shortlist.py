@@ -7,7 +7,7 @@ import numpy as np
 from earmark_export.duplicates.compare import most_unshared
 from earmark_export.duplicates.sketch import PROFILE_SIZE
 
-_LEAST_COSINE = 0.85
+_LEAST_COSINE = 0.9
 _MOST_CANDIDATES = 6
 
 
