@@ -1,0 +1,41 @@
+"""Synthetic recordings that round out a small collection.
+
+Two or three held-back chimes cannot show an accept rule all the ways in which a stranger may
+resemble a track.
+"""
+
+from collections.abc import Sequence
+from itertools import cycle, islice
+
+import numpy as np
+
+from earmark.units import RATE_HZ, Samples
+from earmark_export.distortions import synthetic
+from earmark_export.distortions.shaping import unit
+
+ENOUGH = 12
+
+_LENGTH = 20 * RATE_HZ
+_SCALE = np.array([0, 2, 4, 5, 7, 9, 11, 12, 14, 16])
+_PARTIALS = ((1, 2, 3, 4, 5, 6), (1, 2.76, 5.4), (0.5, 1, 1.2, 1.5, 2, 2.5))  # string, bar, bell
+
+
+def rounded_out(recordings: Sequence[Samples], rng: np.random.Generator) -> list[Samples]:
+    """The recordings, and as many melodies and voices as it takes to make ENOUGH."""
+    makers = islice(cycle([_melody, _melody, synthetic.voice]), max(0, ENOUGH - len(recordings)))
+    return [*recordings, *(make(_LENGTH, rng) for make in makers)]
+
+
+def _melody(length: int, rng: np.random.Generator) -> Samples:
+    """Struck notes from one scale, so that any two melodies have many in common."""
+    partials = np.array(_PARTIALS[rng.integers(len(_PARTIALS))])[:, None]
+    time_s = np.arange(2 * RATE_HZ) / RATE_HZ
+    envelopes = np.exp(-time_s * np.sqrt(partials) * rng.uniform(2, 6)) / partials
+    beat = int(rng.uniform(0.15, 0.5) * RATE_HZ)
+    melody = np.zeros(length + len(time_s))
+    for start in range(0, length, beat):
+        if start == 0 or rng.random() < 0.75:
+            pitch_hz = 330 * 2 ** (rng.choice(_SCALE) / 12)
+            note = (envelopes * np.sin(2 * np.pi * pitch_hz * partials * time_s)).sum(axis=0)
+            melody[start : start + len(note)] += note
+    return unit(melody[:length].astype(np.float32))
