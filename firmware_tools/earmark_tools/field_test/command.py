@@ -9,6 +9,7 @@ from earmark.audio.microphone.recording import Recording
 from earmark.audio.microphone.settings import MicrophoneSettings
 from earmark.database.reader import Database
 from earmark.events import utc_now
+from earmark.search.calibration import Sensitivity
 from earmark_tools.brokers import broker_from
 from earmark_tools.field_test import programme, trials
 from earmark_tools.field_test.arguments import add_arguments, check
@@ -67,7 +68,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _open_rig(arguments: argparse.Namespace, database: Database, stack: ExitStack) -> Rig:
-    sensitivity = arguments.sensitivity or "normal"
+    sensitivity: Sensitivity = arguments.sensitivity or "normal"
     if arguments.simulate:
         return LocalRig(SimulatedAir(arguments.seed), database, sensitivity)
     loudspeaker = stack.enter_context(closing(Loudspeaker(arguments.speaker)))

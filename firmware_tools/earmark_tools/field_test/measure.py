@@ -14,7 +14,8 @@ from earmark_tools.field_test.rigs.rig import Reading
 SILENCE_DB = -120
 SNR_RANGE_DB = (-10, 60)  # lower, and the music is lost in the noise's own ups and downs
 _HEARD_HZ = (160, 4500)  # what the recogniser listens to
-_BANDS_HZ = (100, 125, 160, 200, 250, 315, 400, 500, 630, 800, 1000, 1250, 1600, 2000, 2500, 3150, 4000)  # fmt: skip
+_DECADE_HZ = (100, 125, 160, 200, 250, 315, 400, 500, 630, 800)
+_BANDS_HZ = (*_DECADE_HZ, *(10 * centre for centre in _DECADE_HZ if centre <= 400))
 _BLOCK = RATE_HZ // 4
 _ECHO_S = 1.0  # for the sound card's delay and the room's reverberation to pass
 _PROBE_S = 5  # of quiet, and then as long again of noise
@@ -41,10 +42,11 @@ def levels(readings: Sequence[Reading], *, start_s: float, end_s: float) -> Leve
     if not (during and around):
         return None
     total, noise = (float(np.mean([r.power for r in part])) for part in (during, around))
+    snr_db = _db(total - noise) - _db(noise) if total > noise else -np.inf
     return Levels(
         music_db=_db(total),
         noise_db=_db(noise),
-        snr_db=round(float(np.clip(_db(total - noise) - _db(noise), *SNR_RANGE_DB)), 1),
+        snr_db=round(float(np.clip(snr_db, *SNR_RANGE_DB)), 1),
         clipping=sum(r.clipping for r in during) > len(during) / 10,
     )
 

@@ -1,16 +1,14 @@
 """An audio output, kept open for the whole test so that it never clicks or falls asleep."""
 
-import os
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from earmark.audio.microphone.child import require_pyaudio
 from earmark.errors import EarmarkError
+from earmark.hush import hushed
 from earmark.units import Samples
 
 _LONGEST_STALL_S = 5
@@ -25,7 +23,7 @@ class Loudspeaker:
         self._lock = threading.Lock()
         self._waiting = np.zeros(0, np.float32)
         self._called_at = time.monotonic()
-        with _stderr_muted():
+        with hushed():  # ALSA and JACK complain of every device that they probe
             self._audio = pyaudio.PyAudio()
             try:
                 device = _choose(self._audio, name)
@@ -54,7 +52,7 @@ class Loudspeaker:
         return self._stream.get_output_latency() + 0.5 / _BUFFERS_PER_S
 
     def check(self) -> None:
-        if self._stalled:
+        if time.monotonic() - self._called_at > _LONGEST_STALL_S:
             raise EarmarkError("the loudspeaker stopped taking audio. Is it unplugged?")
 
     def close(self) -> None:
@@ -64,10 +62,6 @@ class Loudspeaker:
         closer = threading.Thread(target=self._audio.terminate, daemon=True)
         closer.start()
         closer.join(_LONGEST_STALL_S)
-
-    @property
-    def _stalled(self) -> bool:
-        return time.monotonic() - self._called_at > _LONGEST_STALL_S
 
     def _fill(self, _input: None, count: int, *_: object) -> tuple[bytes, int]:
         with self._lock:
@@ -87,16 +81,3 @@ def _choose(audio: Any, wanted: str | None) -> Any:
         choices = ", ".join(f'"{name}"' for name in found or outputs) or "none"
         raise EarmarkError(f'--speaker "{wanted}" must name one output. The choices: {choices}.')
     return outputs[found[0]]
-
-
-@contextmanager
-def _stderr_muted() -> Iterator[None]:
-    """ALSA and JACK complain of every device that they probe."""
-    stderr, nowhere = os.dup(2), os.open(os.devnull, os.O_WRONLY)
-    os.dup2(nowhere, 2)
-    try:
-        yield
-    finally:
-        os.dup2(stderr, 2)
-        os.close(stderr)
-        os.close(nowhere)

@@ -27,4 +27,5 @@ class SimulatedAir:
         music = signal.oaconvolve(sound, self._response)[: len(sound)]
         crowd = self._acoustics.background("crowd", len(sound), self._rng)
         clatter = self._acoustics.background("noise", len(sound), self._rng)
-        return (music + db_to_gain(_NOISE_DB) * unit(crowd + clatter / 2)).astype(np.float32)
+        noise = unit(np.add(crowd, clatter / 2))
+        return (music + db_to_gain(_NOISE_DB) * noise).astype(np.float32)
