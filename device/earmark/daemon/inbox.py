@@ -1,8 +1,9 @@
 """How other threads have something done on the listening thread."""
 
+import contextlib
 from collections.abc import Callable
 from concurrent.futures import Future
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
 from earmark.errors import EarmarkError
@@ -15,11 +16,14 @@ Result = TypeVar("Result")
 class Inbox:
     def __init__(self) -> None:
         self._tasks: SimpleQueue[tuple[Callable[[], Any], Future[Any]]] = SimpleQueue()
+        self._closed = False
 
     def post(self, task: Callable[[], Result]) -> Future[Result]:
         """Queue `task`, without waiting for it."""
         future: Future[Result] = Future()
         self._tasks.put((task, future))
+        if self._closed:
+            self.close()
         return future
 
     def call(self, task: Callable[[], Result]) -> Result:
@@ -43,3 +47,12 @@ class Inbox:
                 except EarmarkError as error:
                     future.set_exception(error)
         return count > 0
+
+    def close(self) -> None:
+        """Refuse every task that has not been run, now and later."""
+        self._closed = True
+        with contextlib.suppress(Empty):
+            while True:
+                _, future = self._tasks.get_nowait()
+                if future.set_running_or_notify_cancel():
+                    future.set_exception(EarmarkError("the daemon is stopping."))

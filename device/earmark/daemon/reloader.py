@@ -12,6 +12,8 @@ from earmark.database.reader import Database
 from earmark.database.verify import verify_database
 from earmark.errors import EarmarkError
 
+_LONGEST_CLOSE_S = 3.0
+
 log = logging.getLogger(__name__)
 
 
@@ -37,6 +39,10 @@ class Reloader:
     def reload_in_background(self) -> None:
         if self._next_in_line.acquire(blocking=False):  # else one that is yet to begin will do
             threading.Thread(target=self._take_turn, name="reload", daemon=True).start()
+
+    def close(self) -> None:
+        """Give a reload time to leave the model's runtime, where Python's exit would abort it."""
+        self._reloading.acquire(timeout=_LONGEST_CLOSE_S)
 
     def _take_turn(self) -> None:
         with self._reloading, contextlib.suppress(EarmarkError):

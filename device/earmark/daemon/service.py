@@ -35,6 +35,7 @@ def serve(settings: Settings, feed: Feed, printer: Output, signals: Signals) -> 
         hearing = Hearing(feed, open_database(settings.database), settings)
         stack.callback(lambda: hearing.database.close())
         reloader = Reloader(settings.database, hearing, inbox)
+        stack.callback(reloader.close)
         status = Status(settings, hearing, reloader)
         is_microphone = feed.health().kind == "microphone"
         switch = PauseSwitch(hearing, inbox, settings.state_folder if is_microphone else None)
@@ -64,6 +65,7 @@ def serve(settings: Settings, feed: Feed, printer: Output, signals: Signals) -> 
             _loop(hearing, inbox, reloader, signals, notifier, report)
         finally:
             notifier.stopping()
+            inbox.close()
             hearing.end_play()
             report()
 

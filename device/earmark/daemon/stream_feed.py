@@ -10,9 +10,11 @@ from pathlib import Path
 from earmark.audio.pipe import RawFormat, stream_pipe
 from earmark.daemon.feed import InputHealth, Portion, judge
 from earmark.daemon.level import LevelMeter
+from earmark.daemon.tap import Tap
 from earmark.errors import EarmarkError
 from earmark.units import RATE_HZ, Samples
 
+_LONGEST_CLOSE_S = 10.0
 _STALL_S = 3.0
 _STALLED = "Nothing is arriving through the pipe. Check the program that writes to it."
 
@@ -27,10 +29,12 @@ class StreamFeed:
         self._is_pipe = not self._path or self._path.is_fifo() or self._path.is_char_device()
         self._raw = raw
         self._meter = LevelMeter()
-        self._paused = self._closed = False
+        self._paused = False
+        self._shut = threading.Event()
         self._last_arrival = time.monotonic()
         self._chunks: queue.Queue[Samples | Exception | None] = queue.Queue(maxsize=1)
-        threading.Thread(target=self._pump, name="input", daemon=True).start()
+        self._thread = threading.Thread(target=self._pump, name="input", daemon=True)
+        self._thread.start()
 
     def read(self, timeout_s: float) -> Portion | None:
         if self._paused and not self._is_pipe:  # a file can wait, but a pipe's writer may be live
@@ -70,23 +74,25 @@ class StreamFeed:
         )
 
     def close(self) -> None:
-        self._closed = True
+        """Wait for the thread: Python aborts if it exits while one is inside the resampler."""
+        self._shut.set()
         with contextlib.suppress(queue.Empty):
-            self._chunks.get_nowait()  # frees the thread, if it waits to hand over a chunk
+            self._chunks.get_nowait()  # it may be waiting to hand over a chunk
+        self._thread.join(_LONGEST_CLOSE_S)
 
     def _pump(self) -> None:
+        ending: Exception | None = None
         try:
             for chunk in self._decode():
+                if self._shut.is_set():
+                    break
                 self._chunks.put(chunk)
-                if self._closed:
-                    return
-            self._chunks.put(None)
-        except EarmarkError as error:
-            self._chunks.put(EarmarkError(f"{self._name}: {error}"))
-        except OSError as error:
-            self._chunks.put(EarmarkError(f"{self._name}: {error.strerror or error}"))
+        except (EarmarkError, OSError) as error:
+            ending = EarmarkError(f"{self._name}: {getattr(error, 'strerror', None) or error}")
         except Exception as error:
-            self._chunks.put(error)
+            ending = error
+        if not self._shut.is_set():
+            self._chunks.put(ending)
 
     def _decode(self) -> Iterator[Samples]:
         if self._path and not (self._is_pipe or self._raw):
@@ -94,8 +100,7 @@ class StreamFeed:
 
             yield from stream_file(self._path)
             return
-        # Unbuffered: Python aborts at exit if a thread still holds a buffered stdin's lock.
-        with open(self._path or 0, "rb", buffering=0, closefd=bool(self._path)) as stream:
+        with Tap(self._path, self._shut) as stream:
             if stream.isatty():
                 raise EarmarkError("this is a terminal. Pipe audio into it, or name a file.")
             yield from stream_pipe(stream, self._raw or RawFormat())
