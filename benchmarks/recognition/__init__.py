@@ -1,0 +1,1 @@
+"""How well the default model recognises, and how seldom it is wrong."""

@@ -1,0 +1,90 @@
+"""Counts announcements over many hours of audio that is not in the library.
+
+The music that training held back is dealt into two halves, so that one composer's tracks fall on
+both sides. One half is the library. The other is played in many rooms, keys and speeds, between
+spells of speech and noise.
+"""
+
+import argparse
+import tempfile
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+from benchmarks.recognition.tables import print_table
+from earmark.database.reader import Database
+from earmark.plays.listener import Listener
+from earmark.search.calibration import SENSITIVITIES
+from earmark.units import RATE_HZ
+from earmark_export.cli import main as export_db
+from earmark_export.distortions.acoustics import Acoustics
+from earmark_export.distortions.scene import LEAD_IN, anywhere
+from earmark_export.distortions.shaping import change_speed, unit
+from earmark_export.training.command import add_corpus_arguments, read_corpus
+from earmark_export.training.corpus import Piece
+
+SCENE = 60 * RATE_HZ
+
+
+def export(pieces: list[Piece], scratch: Path) -> Database:
+    (scratch / "music").mkdir()
+    for index, piece in enumerate(pieces):
+        samples = 0.05 * unit(piece.samples.astype(np.float32))
+        soundfile.write(scratch / "music" / f"{index} {piece.name}.wav", samples, RATE_HZ)
+    paths = [scratch / "music", "-o", scratch / "db", "--catalogue", scratch / "catalogue"]
+    export_db(list(map(str, paths)))
+    return Database(scratch / "db")
+
+
+def scene(pieces: list[Piece], acoustics: Acoustics, rng: np.random.Generator) -> tuple:
+    """A kind, a description, and a minute of audio."""
+    if rng.random() < 0.2:
+        kind = rng.choice(["talker", "crowd", "noise"])
+        return "speech and noise", kind, acoustics.background(kind, SCENE, rng)
+    weights = np.array([len(piece.samples) for piece in pieces])
+    piece = pieces[rng.choice(len(pieces), p=weights / weights.sum())]
+    speed = rng.choice([1, 2 ** (rng.integers(-4, 5) / 12), rng.uniform(0.95, 1.05)])
+    start = rng.integers(len(piece.samples))
+    places = np.arange(start, start + int((SCENE + LEAD_IN) * speed))
+    music = change_speed(piece.samples.take(places, mode="wrap").astype(np.float32), speed)
+    heard = anywhere(music, acoustics, rng, easier_db=rng.choice([0, 10, 20]))
+    kind = "rendered MIDI" if piece.rendered else "recorded music"
+    return kind, f"{piece.name} from {start / RATE_HZ:.0f} s at {speed:.3f}", heard
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    add_corpus_arguments(parser)
+    parser.add_argument("--hours", type=float, default=20)
+    args = parser.parse_args()
+    pieces = [piece for piece in read_corpus(args) if piece.held_back]
+    acoustics = Acoustics(args.acoustics, seed=args.seed + 1000, variety=100)
+    minutes, false = Counter(), Counter()
+    with tempfile.TemporaryDirectory() as scratch, export(pieces[::2], Path(scratch)) as database:
+        for index in range(round(args.hours * 60)):
+            rng = np.random.default_rng([args.seed, index, *b"false alarms"])
+            kind, description, audio = scene(pieces[1::2], acoustics, rng)
+            minutes[kind] += 1
+            # Until something is announced all sensitivities do the same, so a stricter one
+            # can only fail where a laxer one did.
+            for name in reversed(SENSITIVITIES):
+                events = Listener(database, sensitivity=name).push(0.05 * audio)
+                started = [event for event in events if event.type == "started"]
+                if not started:
+                    break
+                false[kind, name] += len(started)
+                first = started[0]
+                print(f"{name}: {description} was taken for {first.track.title}", flush=True)
+    print_table(
+        ["audio", "hours", *SENSITIVITIES],
+        (
+            [kind, f"{count / 60:.1f}", *(false[kind, name] for name in SENSITIVITIES)]
+            for kind, count in sorted(minutes.items())
+        ),
+    )
+
+
+if __name__ == "__main__":
+    main()

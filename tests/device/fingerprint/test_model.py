@@ -1,0 +1,47 @@
+import hashlib
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from earmark.errors import EarmarkError
+from earmark.fingerprint import model_file
+from earmark.fingerprint.model import DEFAULT_MODEL, Model
+from earmark.fingerprint.model_file import Notes, pack_model, unpack_model
+from earmark.search.calibration import Calibration
+
+SHIPPED = DEFAULT_MODEL.read_bytes()
+NETWORK, NOTES = unpack_model(SHIPPED, origin="the shipped model")
+
+
+def test_the_shipped_model_fits_in_four_megabytes():
+    assert len(SHIPPED) <= 4_000_000
+
+
+@given(st.integers(0, len(SHIPPED) - 1), st.booleans())
+def test_a_cut_or_altered_model_never_reaches_the_runtime(place, is_cut):
+    damaged = SHIPPED[:place] + (
+        b"" if is_cut else bytes([SHIPPED[place] ^ 1]) + SHIPPED[place + 1 :]
+    )
+    with pytest.raises(EarmarkError, match="damaged"):
+        Model(damaged)
+
+
+def test_a_model_from_the_future_asks_for_an_update(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(model_file, "FORMAT", model_file.FORMAT + 1)
+        future = pack_model(NETWORK, NOTES)
+    with pytest.raises(EarmarkError, match="Update Earmark"):
+        Model(future)
+
+
+def test_calibration_is_no_part_of_a_networks_identity():
+    bare = Model(pack_model(NETWORK, Notes("bare", NOTES.delay_steps)))
+    assert bare.network_id == Model(SHIPPED).network_id == hashlib.sha256(NETWORK).hexdigest()
+    with pytest.raises(EarmarkError, match="no calibration"):
+        Calibration.of(bare)
+
+
+def test_a_missing_model_is_named(tmp_path):
+    with pytest.raises(EarmarkError, match=r"absent\.tflite"):
+        Model.load(tmp_path / "absent.tflite")

@@ -1,0 +1,156 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from earmark.plays.listener import Listener
+from earmark.units import RATE_HZ
+from earmark_export.distortions.shaping import change_speed, rms
+from tests.support.recognition import (
+    background,
+    cut,
+    library_of,
+    music,
+    silence,
+    three_tunes,
+    through_room,
+)
+
+
+def listen(*parts, library=None):
+    listener = Listener(library or three_tunes(), now=lambda: "noon")
+    return [event for part in parts for event in listener.push(part)] + listener.finish()
+
+
+def listen_in_room(*parts, library=None):
+    return listen(through_room(np.concatenate(parts)), library=library)
+
+
+def story(events):
+    return [f"{event.type} {event.track.id}" for event in events]
+
+
+def plays(*names):
+    return [f"{kind} {name}" for name in names for kind in ("started", "ended")]
+
+
+def test_a_play_is_announced_soon_and_ended_within_twelve_seconds():
+    started, ended = listen_in_room(silence(5), music(1, 10, 30), silence(20))
+    assert story([started, ended]) == plays("one")
+    assert started.play == ended.play
+    assert 5 < started.stream_time < 9
+    assert started.offset == pytest.approx(started.stream_time + 5, abs=0.15)
+    assert started.began == pytest.approx(5, abs=1)
+    assert ended.played == pytest.approx(20, abs=1.5)
+    assert 25 + 8 < ended.stream_time <= 25 + 12
+
+
+def test_unknown_music_and_talk_announce_nothing():
+    assert listen_in_room(music(4, 0, 20), silence(5), music(5, 0, 10)) == []
+
+
+def test_a_play_interrupted_by_talk_is_announced_once():
+    talked_over = music(1, 10, 25) + 100 * rms(music(1)) * background("talker", 15)
+    assert story(listen_in_room(music(1, 0, 10), talked_over, music(1, 25))) == plays("one")
+
+
+@pytest.mark.parametrize("hear", [listen, listen_in_room])
+@pytest.mark.parametrize("resumed_s", [10, 18])
+def test_a_gap_of_eight_seconds_is_still_one_play(hear, resumed_s):
+    events = hear(music(1, 0, 10), silence(8), music(1, resumed_s, 30))
+    assert story(events) == plays("one")
+
+
+def test_a_long_gap_makes_two_plays():
+    assert story(listen(music(1, 0, 8), silence(15), music(1, 8, 16))) == plays("one", "one")
+
+
+@pytest.mark.parametrize(("left_s", "resumed_s"), [(8, 22), (35, 15), (12, 0)])
+def test_a_seek_is_still_one_play(left_s, resumed_s):
+    events = listen_in_room(music(1, 0, left_s), music(1, resumed_s, resumed_s + 15))
+    assert story(events) == plays("one")
+    assert events[1].played == pytest.approx(left_s + 15, abs=1.5)
+
+
+@pytest.mark.parametrize("heard_s", [30, 40])
+def test_going_back_to_the_start_after_most_of_a_track_is_a_new_play(heard_s):
+    events = listen_in_room(music(1, 0, heard_s), music(1, 0, 10))
+    assert story(events) == plays("one", "one")
+    assert events[0].play != events[2].play
+
+
+def test_a_jingle_played_twice_is_two_plays():
+    jingle = music(1, 4, 7)
+    events = listen(jingle, silence(4), jingle, silence(2), library=library_of(jingle=jingle))
+    assert story(events) == plays("jingle", "jingle")
+
+
+def test_a_gapless_album_hands_over_within_five_seconds():
+    events = listen_in_room(music(1, 25), music(2, 0, 10))
+    assert story(events) == plays("one", "two")
+    assert events[2].stream_time <= 15 + 5
+
+
+def test_a_crossfade_hands_over_once_within_five_seconds_of_its_middle():
+    fade = np.linspace(0, 1, 6 * RATE_HZ, dtype=np.float32)
+    blend = music(1, 10, 16) * (1 - fade) + music(2, 0, 6) * fade
+    events = listen_in_room(music(1, 0, 10), blend, music(2, 6, 16))
+    assert story(events) == plays("one", "two")
+    assert events[2].stream_time <= 13 + 5
+
+
+def test_a_remix_does_not_flap_with_its_original():
+    remix = np.concatenate([music(4, 0, 6), music(1, 0, 12), music(4, 6, 12), music(1, 20, 34)])
+    library = library_of(original=music(1), remix=remix)
+    assert story(listen_in_room(remix, library=library)) == plays("remix")
+
+
+def test_a_radio_edit_that_is_not_in_the_library_is_one_play_of_the_original():
+    assert story(listen_in_room(music(1, 0, 9), music(1, 16, 24), music(1, 32))) == plays("one")
+
+
+@pytest.mark.parametrize("speed", [0.965, 0.992, 1.02])
+def test_a_turntable_is_followed_and_the_next_record_found_at_once(speed):
+    events = listen_in_room(change_speed(np.concatenate([music(1), music(2, 0, 8)]), speed))
+    assert story(events) == plays("one", "two")
+    assert events[0].speed == pytest.approx(speed, abs=0.005)
+    assert events[1].played == pytest.approx(40 / speed, abs=2)
+    assert events[2].stream_time < 40 / speed + 5
+
+
+@settings(max_examples=5)
+@given(st.lists(st.floats(0, 1), max_size=20))
+def test_any_chunking_gives_the_same_events(places):
+    stream = np.concatenate([music(1, 0, 5), silence(3), music(2, 0, 5)])
+    whole, chunked = (
+        [replace(event, play="") for event in listen(*parts)]
+        for parts in ([stream], cut(stream, places))
+    )
+    assert chunked == whole
+    assert story(whole) == plays("one", "two")
+
+
+def test_the_model_rests_in_silence():
+    listener = Listener(three_tunes())
+    listener.push(music(1, 0, 2))
+    assert not listener.resting
+    listener.push(silence(3))
+    assert listener.resting
+
+
+def test_dropped_audio_moves_the_clock_and_keeps_the_play():
+    listener = Listener(three_tunes())
+    events = listener.push(music(1, 0, 6)) + listener.skip(3) + listener.push(music(1, 9, 24))
+    assert story(events) == ["started one"]
+    assert listener.stream_time == pytest.approx(24)
+    assert story(listener.skip(60)) == ["ended one"]
+
+
+@pytest.mark.parametrize(("seed", "expected"), [(1, []), (4, ["ended one"])])
+def test_a_new_library_keeps_the_play_only_if_it_has_the_track(seed, expected):
+    listener = Listener(three_tunes())
+    assert story(listener.push(music(1, 0, 6))) == ["started one"]
+    listener.swap(library_of(two=music(2), **{"one" if seed == 1 else "four": music(seed)}))
+    assert story(listener.push(music(1, 6, 22))) == expected
