@@ -35,9 +35,8 @@ def in_database(folder: Path, sensitivity: Sensitivity) -> Iterator[Identify]:
             return asdict(match) if match else None
 
         yield identify
-        for name in sorted(database.damaged):
-            warning = f"earmark: {name} is damaged, so tracks may be missed. Run export-db again."
-            print(printable(warning), file=sys.stderr)
+        for problem in database.problems:
+            print(printable(f"earmark: {problem}"), file=sys.stderr)
 
 
 @contextmanager
