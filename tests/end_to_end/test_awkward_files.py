@@ -1,12 +1,17 @@
 """Collections as people have them, from `export-db` to `earmark identify`."""
 
+import math
 import os
 
 import numpy as np
 import pytest
 
 from earmark.database.reader import Database
-from earmark.units import RATE_HZ
+from earmark.events import Track
+from earmark.fingerprint.model import DEFAULT_MODEL, Model
+from earmark.fingerprint.pipeline import audio_to_rows
+from earmark.units import RATE_HZ, ROW_S
+from earmark_export.database.writer import Entry, write_database
 from earmark_tools.tunes import tune
 from tests.support.encoding import encode, save, wav_header
 from tests.support.identifying import assert_found, identify
@@ -109,3 +114,16 @@ def test_each_shared_file_is_exported_or_named_and_each_odd_flac_finds_itself(sh
         source = path.relative_to(shared).as_posix()
         assert source in sources or f"{source}: " in done.stdout
     assert all(" files [" in line for line in done.stderr.splitlines() if line)  # progress alone
+
+
+def test_offsets_are_right_at_the_end_of_a_three_hour_track(tmp_path):
+    """Random rows stand for the first three hours, which would be slow to fingerprint."""
+    model, lead = Model.load(), math.ceil(3 * 3600 / ROW_S)
+    filler = np.random.default_rng(0).standard_normal((lead, model.dimensions), np.float32)
+    filler /= np.linalg.norm(filler, axis=1, keepdims=True)
+    rows = np.concatenate([filler, audio_to_rows(model, [TWICE])])
+    track = Track("0" * 16, "concert", None, None, len(rows) * ROW_S, "music/concert.flac")
+    entries = [Entry(track, len(rows), lambda: rows)]
+    write_database(db := tmp_path / "db", model=DEFAULT_MODEL.read_bytes(), tracks=entries)
+    clip = save(tmp_path / "clip.wav", TWICE[6 * RATE_HZ : 10 * RATE_HZ])
+    assert_found(db, clip, title="concert", offset_s=lead * ROW_S + 6)
