@@ -8,7 +8,7 @@ from earmark.database.ranking import highest
 from earmark.units import Floats, Ints
 
 SCALE = 127  # the index stores a unit vector as integers, with this length
-_BLOCK_ROWS = 512  # widened to float32, this many stay in the processor's cache
+_BLOCK_ROWS = 1024  # widened to float32, this many stay in the processor's cache
 
 
 class FlatSegment:

@@ -12,7 +12,7 @@ from earmark.database.index import MEMBER_RECORD
 from earmark.database.manifest import File
 from earmark.database.pack import Pack
 from earmark_export.database.entry import Member
-from earmark_export.database.segments import FLAT_BYTES, encode_segment
+from earmark_export.database.segments import encode_segment, is_large
 from earmark_export.database.staging import Staging
 
 _MOST_CHANGE = 1 / 8  # of the main segment's rows, added and removed together
@@ -30,7 +30,7 @@ def write_index(staging: Staging, members: Sequence[Member], dimensions: int) ->
 
     present = {member.key for member in members}
     for main, counts in previous.items():
-        if counts is None or (rows := sum(counts.values())) * dimensions <= FLAT_BYTES:
+        if counts is None or not is_large(rows := sum(counts.values()), dimensions):
             continue
         added = [member for member in members if member.key not in counts]
         removed = sum(count for key, count in counts.items() if key not in present)

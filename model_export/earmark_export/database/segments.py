@@ -17,8 +17,7 @@ from earmark_export.database.entry import Member
 from earmark_export.database.packing import pack_arrays
 from earmark_export.database.quantiser import Cells, Quantiser
 
-FLAT_BYTES = 4_000_000  # what a device can spare to hold a segment whole
-
+_FLAT_BYTES = 4_000_000  # what a device can spare to hold a segment whole
 _SLICES = 16
 _MOST_CELLS = 1 << 14
 _SAMPLE_ROWS = 1 << 18
@@ -28,10 +27,14 @@ _VAST_ROWS = 1 << 24
 Batch = tuple[NDArray[np.uint32], NDArray[np.int8]]  # row numbers, and those rows
 
 
+def is_large(rows: int, dimensions: int) -> bool:
+    return rows * dimensions > _FLAT_BYTES
+
+
 def encode_segment(members: Sequence[Member], dimensions: int, scratch: Path) -> Iterator[bytes]:
     listed = np.array([(member.key, member.row_count) for member in members], MEMBER_RECORD)
     total = int(listed["rows"].sum())
-    if total * dimensions > FLAT_BYTES:
+    if is_large(total, dimensions):
         cell_count = min(round(2.5 * math.sqrt(total)), _MOST_CELLS)
         sample = _sample(members, dimensions, share=min(64 * cell_count, _SAMPLE_ROWS) / total)
         if len(sample) >= cell_count:  # unless it is nearly all silence

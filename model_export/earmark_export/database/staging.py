@@ -73,8 +73,11 @@ class Staging:
             stream.write(manifest)
             stream.flush()
             os.fsync(stream.fileno())
-        self._created = [partial]  # from here on, an interruption may find the others in use
-        partial.replace(self.folder / MANIFEST)
+        try:
+            partial.replace(self.folder / MANIFEST)
+        finally:
+            if not partial.exists():  # even if interrupted just now, the new files are in use
+                self._created.clear()
         _sync_folder(self.folder)
 
     def abandon(self) -> None:
