@@ -13,9 +13,11 @@ from earmark.errors import EarmarkError
 FORMAT = 1
 MANIFEST = "manifest.json"
 KIND = "earmark-database"
-LARGEST_MANIFEST_BYTES = 16 << 20
 MOST_DIMENSIONS = 1024
-MOST_SEGMENTS = 4
+
+_MOST_SEGMENTS = 4
+_LARGEST_BYTES = 16 << 20
+_MOST_VALUES = 500_000  # parsed, even an empty list takes 64 bytes
 
 Precision = Literal["float32", "int8"]
 PRECISIONS: tuple[Precision, ...] = get_args(Precision)
@@ -72,12 +74,16 @@ def manifest_id(fields: dict[str, Any]) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:NAME_DIGITS]
 
 
+def is_too_large(text: bytes) -> bool:
+    return len(text) > _LARGEST_BYTES or sum(map(text.count, b",[{")) > _MOST_VALUES
+
+
 def read_manifest(folder: Path) -> Manifest:
     path = folder / MANIFEST
     try:
         with open_regular(path) as file:
-            text = file.read(LARGEST_MANIFEST_BYTES + 1)
-        if len(text) > LARGEST_MANIFEST_BYTES:
+            text = file.read(_LARGEST_BYTES + 1)
+        if is_too_large(text):
             raise ValueError("it is too large")
         return _decode(json.loads(text), folder)
     except (FileNotFoundError, NotADirectoryError) as error:
@@ -113,7 +119,7 @@ def _decode(fields: Any, folder: Path) -> Manifest:
         raise ValueError("its fingerprints have an impossible shape")
     models, tables, segments = (len(manifest.having(role)) for role in ("model", "tracks", "index"))
     repeats = len({file.path for file in manifest.files}) < len(manifest.files)
-    if models != 1 or tables != 1 or not 0 < segments <= MOST_SEGMENTS or repeats:
+    if models != 1 or tables != 1 or not 0 < segments <= _MOST_SEGMENTS or repeats:
         raise ValueError("it lists too few or too many files")
     return manifest
 

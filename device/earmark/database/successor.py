@@ -26,8 +26,8 @@ class Successor:
             status = (self._folder / MANIFEST).stat()
             stamp = (status.st_ino, status.st_size, status.st_mtime_ns)
             if stamp != self._stamp:
-                self._shards = self._read()
                 self._stamp = stamp
+                self._shards = self._read()
         return self._shards
 
     def _read(self) -> Shards | None:

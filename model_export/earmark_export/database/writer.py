@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from earmark.database.manifest import (
-    LARGEST_MANIFEST_BYTES,
     MOST_DIMENSIONS,
     PRECISIONS,
     File,
     Precision,
     encode_manifest,
+    is_too_large,
     read_manifest,
 )
 from earmark.database.pieces import PieceCodec
@@ -62,7 +62,7 @@ def write_database(
             try:
                 files = _stage(staging, model, members, codec, attachments)
                 manifest = encode_manifest(codec.dimensions, precision, files)
-                if len(manifest) > LARGEST_MANIFEST_BYTES:
+                if is_too_large(manifest):
                     raise EarmarkError("the collection is too large for one database. Divide it.")
                 if (
                     not previous
