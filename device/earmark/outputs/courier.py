@@ -20,7 +20,7 @@ class Courier(ABC):
         self._backlog = backlog
         self._trouble = Trouble(f"{peer} answers again.")
         self._closing = threading.Event()
-        self._thread = threading.Thread(target=self._run, name=type(self).__name__, daemon=True)
+        self._thread = threading.Thread(target=self._work, name=type(self).__name__, daemon=True)
 
     def health(self) -> dict[str, Any]:
         problem = self._trouble.problem or self._backlog.trouble.problem
@@ -44,6 +44,14 @@ class Courier(ABC):
         self._backlog.save()
         if lost := self._backlog.unsaved:
             _log.warning("%s never received %d of the messages for it.", self._peer, lost)
+
+    def _work(self) -> None:
+        try:
+            self._run()
+        except Exception:
+            # The backlog still fills, so nothing is lost; but someone has to be told.
+            self._trouble.report(f"{self._peer} gets nothing until a restart. See the log.")
+            _log.exception("This is a fault in Earmark.")
 
     @abstractmethod
     def _run(self) -> None:

@@ -193,3 +193,11 @@ def test_tls_checks_both_ends(broker, publish, tmp_path):
     publisher = publish(MqttSettings(**good))
     feed(publisher, play())
     wait_until(lambda: publisher.health()["backlog"] == 0)
+
+
+def test_a_fault_on_its_own_thread_shows_in_its_health(publish, heard):
+    publisher = publish(set_paused=lambda _: 1 / 0)
+    heard.wait(AVAILABILITY)
+    heard.client.publish("earmark/den/listening/set", "OFF")
+    assert "restart" in wait_until(lambda: publisher.health()["problem"])
+    assert heard.wait(AVAILABILITY, 2) == ["online", "offline"]

@@ -1,4 +1,4 @@
-"""Imports paho without the HTTP stack, which is 2.6 MB that the daemon would never use."""
+"""Imports paho without the HTTP stack, a megabyte that the daemon would never use."""
 
 import importlib.util
 import sys

@@ -114,14 +114,14 @@ def _trials(trials: Sequence[Trial]) -> Markup:
         place = f"from {clock_time(trial.offset)}" if trial.track else "not in the database"
         notes = [f"{place}, at {_figure(trial.volume_db, 'dB')}"]
         notes += [f"taken for {track_label(track)}" for track in trial.mistaken_for]
+        delay = element("small", f"in {_figure(trial.seconds, 's', 1)}") if trial.seconds else None
         return (
             element("div", element("bdi", trial.label), *(element("small", n) for n in notes)),
             _figure(trial.levels.snr_db if trial.levels else None, "dB"),
-            element("span", trial.outcome.capitalize(), class_=trial.outcome),
-            _figure(trial.seconds, "s", 1),
+            element("p", element("b", trial.outcome.capitalize(), class_=trial.outcome), delay),
         )
 
-    return _section("Every trial", _table(("Played", "SNR", "Outcome", "Time"), map(row, trials)))
+    return _section("Every trial", _table(("Played", "SNR", "Outcome"), map(row, trials)))
 
 
 def _section(heading: str, *children: str, class_: str = "") -> Markup:
