@@ -37,10 +37,10 @@ class Timbre:
         for start in range(0, len(frames), _BATCH):
             spectra = np.concatenate([self._last, np.abs(mclt(frames[start : start + _BATCH]))])
             now, before, self._last = spectra[1:], spectra[:-1], spectra[-1:].copy()
-            level = np.nan_to_num(now.mean(axis=1), posinf=0)
+            level = now.mean(axis=1)
             loudest = np.maximum(np.maximum.accumulate(level), self._loudest)
             self._loudest = loudest[-1]
-            heard = (level > np.maximum(_GATE * loudest, _SILENCE)) & np.isfinite(before[:, 0])
+            heard = level > np.maximum(_GATE * loudest, _SILENCE)
             rows = np.ones((np.count_nonzero(heard), _FEATURES + 1))
             rows[:, :-1] = timbre_features(now[heard], before[heard])
             self.moments += rows.T @ rows
