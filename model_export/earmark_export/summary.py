@@ -31,7 +31,7 @@ class Summary:
         for path, cause, kept in self.away:
             yield f"kept {counted(kept, 'file')} of {path}: {cause}"
         if self.away:
-            yield "Files out of reach stay in the database. --forget drops a folder or a drive."
+            yield "Files out of reach stay in the database, until --forget names the place."
         for name in self.written.repaired if self.written else ():
             yield f"repaired {database / name}"
         yield from self.notes

@@ -71,4 +71,4 @@ class Exporter:
         return tracks_in(self.db)
 
     def _words(self, words):
-        return [*map(str, ["-o", self.db, "--catalogue", self.catalogue, "-j", 2, *words])]
+        return [*map(str, ["-o", self.db, "--catalogue", self.catalogue, "-j", 1, *words])]

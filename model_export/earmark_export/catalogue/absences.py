@@ -6,7 +6,7 @@ from pathlib import Path
 from sqlite3 import Connection
 from typing import NamedTuple
 
-from earmark_export.catalogue.columns import file_key, to_path
+from earmark_export.catalogue.columns import at_or_below, to_path
 from earmark_export.collection.walk import Unreachable
 
 
@@ -49,13 +49,7 @@ def count_deleted(catalogue: Connection) -> int:
 
 
 def _unreachable(catalogue: Connection, place: Unreachable) -> Absence:
-    folder, path = file_key(place.folder, place.path)
-    if place.path == place.folder:
-        kept = _keep(catalogue, "folder = ?", folder)
-    else:  # "0" is the byte after "/"
-        kept = _keep(catalogue, "folder = ? AND path = ?", folder, path) + _keep(
-            catalogue, "folder = ? AND path > ? AND path < ?", folder, path + b"/", path + b"0"
-        )
+    kept = _keep(catalogue, *at_or_below(place.folder, place.path))
     return Absence(place.path, place.cause, kept)
 
 

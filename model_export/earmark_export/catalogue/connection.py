@@ -80,6 +80,7 @@ def _prepare(catalogue: sqlite3.Connection, path: Path) -> None:
     # A commit for each file then waits for no disk. A power cut costs the last few at most.
     catalogue.execute("PRAGMA journal_mode = WAL")
     catalogue.execute("PRAGMA synchronous = NORMAL")
+    catalogue.execute("PRAGMA secure_delete = OFF")  # or freeing space would first need as much
 
 
 def _explain(error: sqlite3.Error, path: Path) -> str:

@@ -6,11 +6,12 @@ from pathlib import Path
 from sqlite3 import Connection
 
 from earmark.errors import EarmarkError
+from earmark_export.catalogue.columns import at_or_below, to_path
 
 
 def remembered_folders(catalogue: Connection) -> list[Path]:
     rows = catalogue.execute("SELECT path FROM folders ORDER BY path")
-    return [Path(os.fsdecode(path)) for (path,) in rows]
+    return [to_path(path) for (path,) in rows]
 
 
 def remember(catalogue: Connection, given: Path) -> None:
@@ -27,20 +28,26 @@ def remember(catalogue: Connection, given: Path) -> None:
 
 
 def forget(catalogue: Connection, given: Path) -> int:
-    """Drop a folder, or a drive that is away from within one. Return how many files went."""
+    """Drop a folder, or a part of one that is out of reach. Return how many files went."""
     folders = remembered_folders(catalogue)
     if (folder := _same_folder(given, folders)) is not None:
-        key = [os.fsencode(folder)]
-        catalogue.execute("DELETE FROM folders WHERE path = ?", key)
-        (count,) = catalogue.execute("SELECT count(digest) FROM files WHERE folder = ?", key)
-        catalogue.execute("DELETE FROM files WHERE folder = ?", key)
-        return count[0]
-    if not os.path.ismount(given):
-        key = [os.fsencode(os.path.realpath(given))]
-        if count := catalogue.execute("DELETE FROM files WHERE volume = ?", key).rowcount:
-            return count
-    listing = "".join(f"\n  {folder}" for folder in folders) or " none"
-    raise EarmarkError(f"cannot forget {given}. The remembered folders are:{listing}")
+        catalogue.execute("DELETE FROM folders WHERE path = ?", [os.fsencode(folder)])
+        return _drop(catalogue, *at_or_below(folder, folder))
+    count, path = 0, _absolute(given)
+    if not os.path.ismount(path):
+        count += _drop(catalogue, "volume = ?", os.fsencode(os.path.realpath(path)))
+    if not os.access(path, os.R_OK):
+        for folder in filter(path.is_relative_to, folders):
+            count += _drop(catalogue, *at_or_below(folder, path))
+    if not count:
+        listing = "".join(f"\n  {folder}" for folder in folders) or " none"
+        raise EarmarkError(f"cannot forget {given}. The remembered folders are:{listing}")
+    return count
+
+
+def _drop(catalogue: Connection, condition: str, *values: bytes) -> int:
+    catalogue.execute(f"DELETE FROM files WHERE digest IS NULL AND {condition}", values)
+    return catalogue.execute(f"DELETE FROM files WHERE {condition}", values).rowcount
 
 
 def _same_folder(given: Path, folders: Sequence[Path]) -> Path | None:

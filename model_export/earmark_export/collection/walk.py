@@ -19,7 +19,8 @@ class Stamp(NamedTuple):
     @classmethod
     def of(cls, path: Path) -> "Stamp":
         status = path.stat()
-        return cls(status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+        # Windows' time zero, in 1601, would not fit SQLite's integers.
+        return cls(status.st_size, status.st_mtime_ns % 2**63, status.st_ctime_ns % 2**63)
 
 
 class Found(NamedTuple):

@@ -13,12 +13,12 @@ from earmark_export.duplicates.sketch import SLICE_S
 _MOST_UNSHARED_S = 6.0
 _MOST_UNSHARED_PART = 0.12
 _LEAST_CORRELATION = 0.85
-_MOST_DIFFERENCE_DB = 1.25
+_MOST_DIFFERENCE_DB = 1.1
 
 _ALIGNMENTS = 3  # a loop lines up with itself almost as well a bar later
 _PASSAGE = np.hanning(14)[1:-1].astype(np.float32) / 6.5  # about a second, with a sum of one
 _WORST_BANDS = 4
-_MASKED_DB = 25.0  # codecs discard what lies this far below the loudest band of the moment
+_MASKED_DB = 20.0  # codecs are careless with what lies this far below the moment's loudest band
 _QUIET_DB = 50.0  # below the loudest cell of all
 
 
@@ -97,7 +97,8 @@ def _passages(power: Floats) -> Floats:
 def _difference(first: Floats, second: Floats) -> float:
     floor = np.maximum(first.max(axis=1, keepdims=True) - _MASKED_DB, -_QUIET_DB)
     second = second + _band_gains(first - second, first > floor)
-    errors = np.abs(np.maximum(first, floor) - np.maximum(second, floor))
+    masking = 10 ** (floor / 10)
+    errors = np.abs(_decibels((10 ** (first / 10) + masking) / (10 ** (second / 10) + masking)))
     return float(np.sort(errors, axis=1)[:, -_WORST_BANDS:].mean(axis=1).max())
 
 

@@ -42,7 +42,7 @@ def examine_on_cluster(
     try:
         with distributed.Client(address, timeout=CONNECT_S, set_as_default=False) as client:
             for file, future in _finished(client, iter(files), brief):
-                if future.status == "finished" and (outcome := future.result()):
+                if future.status == "finished" and (outcome := future.result(WORKERLESS_S)):
                     yield file, outcome
                 else:
                     left.append(file)
@@ -86,7 +86,7 @@ def _finished(client: Any, files: Iterator[Found], brief: Brief) -> Iterator[tup
 def _examine(brief: Brief, name: bytes, size: int, release: str, run: str) -> Outcome | None:
     """Each Dask thread keeps one worker process, so a bad file cannot take the thread with it."""
     path = Path(os.fsdecode(name))
-    if release != __version__ or path.stat().st_size != size:
+    if release != __version__ or not os.access(path, os.R_OK) or path.stat().st_size != size:
         return None
     if getattr(_this_thread, "run", None) != run:
         if hasattr(_this_thread, "worker"):

@@ -5,6 +5,7 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from earmark.similar.timbre import Timbre
@@ -63,7 +64,7 @@ def test_a_fault_costs_one_file_until_the_next_run(export, monkeypatch, fault, c
     export.add(1, 2, 3)
     with monkeypatch.context() as patch:
         at_file(patch, "2.flac", fault)
-        assert set(export(export.music, "-j", 1)) == {"music/1.flac", "music/3.flac"}
+        assert set(export(export.music)) == {"music/1.flac", "music/3.flac"}
     assert f"2.flac: {cause}" in export.out
     assert len(export()) == 3 and len(export.decoded) == 1
 
@@ -76,6 +77,21 @@ def test_a_hang_costs_one_file(export, monkeypatch):
     monkeypatch.setattr(process, "PATIENCE_S", 0.5)
     assert list(export()) == ["music/1.flac"]
     assert "2.flac: the decoder hung" in export.out
+
+
+def test_a_slow_file_that_makes_progress_is_not_taken_for_a_hang(export, monkeypatch):
+    export.add(1)
+    stream_file = examiner.stream_file
+
+    def dawdle(path):
+        for chunk in np.array_split(np.concatenate(list(stream_file(path))), 150):
+            time.sleep(0.01)
+            yield chunk
+
+    monkeypatch.setattr(examiner, "stream_file", dawdle)
+    monkeypatch.setattr(process, "TICK_S", 0.001)  # each poll then counts 2 ms of silence at most
+    monkeypatch.setattr(process, "PATIENCE_S", 0.1)
+    assert len(export(export.music)) == 1
 
 
 def test_a_worker_killed_once_costs_nothing(export, monkeypatch):
@@ -115,7 +131,7 @@ def test_the_biggest_files_are_begun_first(export, monkeypatch):
         return stream_file(path)
 
     monkeypatch.setattr(examiner, "stream_file", stream)
-    export(export.music, "-j", 1)
+    export(export.music)
     order = list(map(Path, log.read_text().splitlines()))
     assert order == sorted(paths, key=lambda path: -path.stat().st_size)
 
@@ -156,7 +172,7 @@ def test_a_run_shuts_others_out_and_when_stopped_is_resumed(export, ending):
     export.add(2, 3)
     write_song(export.music / "9.flac", song(9, 2))
     stalled = export.root / "stalled"
-    with export.start("-j", 1, program=[sys.executable, "-c", STALLING]) as run:
+    with export.start(program=[sys.executable, "-c", STALLING]) as run:
         try:
             wait_until(stalled.exists, "the worker to stall")
             export(status=2)

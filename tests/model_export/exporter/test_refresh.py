@@ -95,15 +95,18 @@ def test_a_drive_below_the_folder_keeps_its_tracks_only_while_unmounted(export, 
     assert list(export("--forget", export.music / "nas")) == ["music/1.flac"]
 
 
-def test_a_link_to_a_drive_that_is_away_keeps_its_tracks_until_it_is_removed(export):
-    export.add(1)
+@pytest.mark.parametrize("ending", ["unlink", "forget"])
+def test_a_link_to_a_drive_that_is_away_keeps_its_tracks_for_now(export, ending):
+    export.add(1, below="link two")
     write_song(export.root / "drive/2.flac", 2)
     (export.music / "link").symlink_to(export.root / "drive")
     export(export.music)
     shutil.rmtree(export.root / "drive")
     assert len(export()) == 2
-    (export.music / "link").unlink()
-    assert len(export()) == 1
+    if ending == "unlink":
+        (export.music / "link").unlink()
+    words = ["--forget", export.music / "link"] if ending == "forget" else []
+    assert list(export(*words)) == ["music/link two/1.flac"] and export.decoded == []
 
 
 def test_a_collection_that_has_moved_goes_by_its_new_name(export):
@@ -120,7 +123,7 @@ def test_two_fresh_exports_give_the_same_bytes(export):
     first = snapshot(export.db)
     elsewhere = shutil.copytree(export.music, export.root / "elsewhere/music")
     export.db, export.catalogue = export.root / "db2", export.root / "catalogue2"
-    export(elsewhere, "-j", 1)
+    export(elsewhere, "-j", 3)
     assert snapshot(export.db) == first
 
 
