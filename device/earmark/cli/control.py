@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import sys
 from pathlib import Path
 
 from earmark.daemon import client, wording
@@ -24,6 +25,7 @@ def run(arguments: argparse.Namespace) -> int:
         for event in client.watch(socket):
             line = json.dumps(event) if arguments.json else wording.event_line(event, live=True)
             print(line, flush=True)
+        print("earmark: the daemon has closed the connection.", file=sys.stderr)
         return 0
     timeout_s = _RELOAD_TIMEOUT_S if command == "reload" else client.TIMEOUT_S
     reply = client.request(socket, {"command": command}, timeout_s=timeout_s)

@@ -9,9 +9,10 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
+import earmark.daemon.openssl  # noqa: F401 (before anything imports hashlib)
 from earmark.audio.pcm import ENCODINGS, RawFormat
 from earmark.cli.settings_flags import add_settings_flags, settings_flags
-from earmark.daemon import printers
+from earmark.daemon import heap, printers
 from earmark.daemon.config.loading import load_settings
 from earmark.daemon.config.settings import Settings
 from earmark.daemon.feed import Feed
@@ -47,6 +48,7 @@ def run(arguments: argparse.Namespace) -> int:
         raise EarmarkError("--device chooses a microphone, and --input a file or pipe. Give one.")
     if arguments.encoding and live:
         raise EarmarkError("--encoding describes raw samples, so it needs --input.")
+    heap.keep_small()
     with Signals() as signals, _logging_to_stderr():
         settings = _settings(arguments, live)
         printer = _printer(arguments, live)

@@ -32,7 +32,8 @@ class MicrophoneFeed:
         self._dropped_s = 0.0
         self._reopened = 0
         self._retry_at = self._behind_until = self._opened_at = time.monotonic()
-        self._deaf_since: float | None = self._retry_at
+        self._heard_until = self._retry_at  # the moment up to which stream time has been moved on
+        self._is_open = False
 
     def read(self, timeout_s: float) -> Portion:
         try:
@@ -42,19 +43,20 @@ class MicrophoneFeed:
             if not self._recording:
                 time.sleep(timeout_s)
             elif heard := self._recording.read(timeout_s):
-                if self._deaf_since is not None:
+                if not self._is_open:
                     self._note_opened(self._recording)
                 if heard.missed_s:
                     self._note_dropped(heard.missed_s)
+                self._heard_until = time.monotonic()
                 self._meter.push(heard.samples, heard.frames)
                 return Portion(heard.samples, heard.missed_s)
         except (EarmarkError, OSError) as error:
             self._note_lost(error)
-        if self._deaf_since is None:
+        if self._is_open:
             return Portion()
         # Stream time goes on, so that a play which was cut off comes to its end.
-        since, self._deaf_since = self._deaf_since, time.monotonic()
-        return Portion(missed_s=self._deaf_since - since)
+        since, self._heard_until = self._heard_until, time.monotonic()
+        return Portion(missed_s=self._heard_until - since)
 
     def set_paused(self, paused: bool) -> None:
         self._paused, self._fault, self._retry_at = paused, None, time.monotonic()
@@ -78,14 +80,12 @@ class MicrophoneFeed:
     def close(self) -> None:
         if self._recording:
             self._recording.close()
-        self._recording, self._meter = None, LevelMeter()
-        if self._deaf_since is None:
-            self._deaf_since = time.monotonic()
+        self._recording, self._meter, self._is_open = None, LevelMeter(), False
 
     def _note_opened(self, recording: Recording) -> None:
         log.info('recording from "%s" at %d Hz', recording.name, recording.rate_hz)
         self._reopened += self._fault is not None
-        self._name, self._fault, self._deaf_since = recording.name, None, None
+        self._name, self._fault, self._is_open = recording.name, None, True
 
     def _note_dropped(self, seconds: float) -> None:
         if time.monotonic() >= self._behind_until:
@@ -99,7 +99,7 @@ class MicrophoneFeed:
         if fault != self._fault:
             log.warning("%s It will be tried again.", fault[1])
         self._fault = fault
-        if self._deaf_since is None and time.monotonic() - self._opened_at > _STEADY_FOR_S:
+        if self._is_open and time.monotonic() - self._opened_at > _STEADY_FOR_S:
             self._retry_s = _FIRST_RETRY_S
         self.close()
         self._retry_at = time.monotonic() + self._retry_s

@@ -6,10 +6,10 @@ import os
 import threading
 from pathlib import Path
 
+from earmark.daemon import heap
 from earmark.daemon.hearing import Hearing
 from earmark.daemon.inbox import Inbox
 from earmark.database.reader import Database
-from earmark.database.verify import verify_database
 from earmark.errors import EarmarkError
 
 _LONGEST_CLOSE_S = 3.0
@@ -17,9 +17,9 @@ _LONGEST_CLOSE_S = 3.0
 log = logging.getLogger(__name__)
 
 
-def open_database(folder: Path) -> Database:
-    """Its `folder` stays right even when an update points a link at another database."""
-    return Database(Path(os.path.realpath(folder)))
+def resolved(folder: Path) -> Path:
+    """A path that stays right even when an update points a link at another database."""
+    return Path(os.path.realpath(folder))
 
 
 class Reloader:
@@ -50,11 +50,12 @@ class Reloader:
             self._reload()
 
     def _reload(self) -> Database:
+        from earmark.daemon.verifier import verify_in_child
+
         try:
+            verify_in_child(folder := resolved(self._folder))
             with contextlib.ExitStack() as unless_swapped:
-                database = unless_swapped.enter_context(open_database(self._folder))
-                if damage := verify_database(database.folder):
-                    raise EarmarkError(next(iter(damage.values())))
+                database = unless_swapped.enter_context(Database(folder))
                 old = self._inbox.call(lambda: self._hearing.swap(database))
                 unless_swapped.pop_all()
         except (EarmarkError, OSError) as error:
@@ -62,6 +63,8 @@ class Reloader:
             log.error(self.problem)
             raise EarmarkError(self.problem) from None
         old.close()
+        del old
+        heap.give_back()
         self.problem = None
         log.info("reloaded: database %s, %d tracks", database.id, len(database))
         return database

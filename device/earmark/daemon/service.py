@@ -5,16 +5,18 @@ import logging
 import time
 from collections.abc import Callable
 
+from earmark.daemon import heap
 from earmark.daemon.config.settings import Settings
 from earmark.daemon.feed import Feed
 from earmark.daemon.hearing import Hearing
 from earmark.daemon.inbox import Inbox
 from earmark.daemon.notifier import Notifier
 from earmark.daemon.pause import PauseSwitch
-from earmark.daemon.reloader import Reloader, open_database
+from earmark.daemon.reloader import Reloader, resolved
 from earmark.daemon.signals import Signals
 from earmark.daemon.status import Status
 from earmark.daemon.wiring import start_outputs
+from earmark.database.reader import Database
 from earmark.outputs.output import Output
 
 _TURN_S = 0.2  # the longest that the loop waits for audio before it sees to everything else
@@ -32,7 +34,7 @@ def serve(settings: Settings, feed: Feed, printer: Output, signals: Signals) -> 
 
             door = stack.enter_context(claim_socket(settings.socket))
         inbox = Inbox()
-        hearing = Hearing(feed, open_database(settings.database), settings)
+        hearing = Hearing(feed, Database(resolved(settings.database)), settings)
         stack.callback(lambda: hearing.database.close())
         reloader = Reloader(settings.database, hearing, inbox)
         stack.callback(reloader.close)
@@ -60,6 +62,7 @@ def serve(settings: Settings, feed: Feed, printer: Output, signals: Signals) -> 
 
         if is_microphone:
             log.info("listening for %d tracks as %s", len(hearing.database), settings.name)
+        heap.give_back()
         notifier.ready()
         try:
             _loop(hearing, inbox, reloader, signals, notifier, report)

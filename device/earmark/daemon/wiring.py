@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeVar
 from earmark import paths
 from earmark.daemon.config.settings import Settings
 from earmark.daemon.locks import locked
+from earmark.daemon.openssl import deferred_ssl
 from earmark.daemon.pause import PauseSwitch
 from earmark.daemon.protocol import Message
 from earmark.daemon.status import Status
@@ -43,7 +44,8 @@ def start_outputs(
 
         start("listenbrainz", Scrobbler(settings.listenbrainz, state_folder=folder))
     if settings.mqtt:
-        from earmark.outputs.mqtt.publisher import MqttPublisher
+        with deferred_ssl():
+            from earmark.outputs.mqtt.publisher import MqttPublisher
 
         publisher = MqttPublisher(
             settings.mqtt,

@@ -51,7 +51,9 @@ class Clips:
             self._worker = worker
             try:
                 assert worker.stdin
-                worker.stdin.writelines(request)
+                for piece in request:
+                    worker.stdin.write(piece)
+                    worker.stdin.flush()  # or closing it after a kill would fail
                 reply, _ = worker.communicate(timeout=protocol.LONGEST_IDENTIFY_S)
             finally:
                 worker.kill()

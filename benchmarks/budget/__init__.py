@@ -1,0 +1,1 @@
+"""The daemon's memory, start and endurance, with MQTT, the history and the socket up."""
