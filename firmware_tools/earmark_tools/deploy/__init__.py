@@ -1,0 +1,1 @@
+"""Updates devices over ssh and rsync."""
