@@ -1,7 +1,6 @@
 """How the tools reach a broker, and what its retained topics say of each device."""
 
 import argparse
-import json
 import time
 from collections import defaultdict
 from dataclasses import dataclass
@@ -12,6 +11,7 @@ from earmark.daemon.config.secrets import read_secret
 from earmark.outputs.mqtt.broker import Broker
 from earmark.outputs.mqtt.connection import Connection
 from earmark.outputs.mqtt.topics import ONLINE, topic
+from earmark.outputs.payloads import field, json_object
 from earmark.outputs.settings import MqttSettings
 
 _QUIET_S = 0.5  # MQTT does not say when the retained messages are over
@@ -67,20 +67,6 @@ def survey(broker: Broker) -> list[Device]:
     finally:
         connection.close()
     return [_device(name, payloads[name]) for name in sorted(payloads)]
-
-
-def json_object(payload: bytes) -> dict[str, Any]:
-    """Anyone may publish anything: what is not a JSON object counts as an empty one."""
-    try:
-        value = json.loads(payload)
-    except (ValueError, RecursionError):
-        return {}
-    return value if isinstance(value, dict) else {}
-
-
-def field(record: dict[str, Any], key: str, kind: type) -> Any:
-    """The value under `key`, or None if it is not of this kind."""
-    return record[key] if isinstance(record.get(key), kind) else None
 
 
 def _device(name: str, payloads: dict[str, bytes]) -> Device:

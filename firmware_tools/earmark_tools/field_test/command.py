@@ -22,6 +22,7 @@ from earmark_tools.field_test.rigs.loudspeaker import Loudspeaker
 from earmark_tools.field_test.rigs.microphone import RealAir
 from earmark_tools.field_test.rigs.rig import Rig
 from earmark_tools.field_test.rigs.simulated import SimulatedAir
+from earmark_tools.field_test.sources import find_sources, sources_in
 
 __all__ = ["add_arguments", "run"]
 
@@ -31,8 +32,8 @@ def run(arguments: argparse.Namespace) -> int:
     with ExitStack() as stack:
         database = stack.enter_context(Database(arguments.db))
         tracks = [database.track(index) for index in range(len(database))]
-        known = programme.find_sources(tracks, arguments.music)
-        unknown = programme.sources_in(arguments.unknown) if arguments.unknown else []
+        known = find_sources(tracks, arguments.music)
+        unknown = sources_in(arguments.unknown) if arguments.unknown else []
         rig = _open_rig(arguments, database, stack)
         files.prepare(arguments.output)
         schedule = programme.schedule(arguments.volumes, arguments.excerpts)

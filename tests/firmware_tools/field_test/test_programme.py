@@ -5,6 +5,7 @@ import soundfile
 from earmark.errors import EarmarkError
 from earmark.units import RATE_HZ
 from earmark_tools.field_test import programme
+from earmark_tools.field_test.sources import find_sources
 from tests.support.outputs import track
 
 TRACKS = [track(title, duration=8.0) for title in ("Amber", "Birch", "Broken", "Silent", "Gone")]
@@ -22,7 +23,7 @@ def music(tmp_path):
 
 
 def select(music, seed):
-    sources = programme.find_sources(TRACKS, music)
+    sources = find_sources(TRACKS, music)
     slots = [(0, True)] * 4
     return [e for e, _ in programme.select(slots, sources, [], seed, seconds=3, rate_hz=RATE_HZ)]
 
@@ -37,10 +38,10 @@ def test_the_selection_is_seeded_levelled_and_leaves_out_what_cannot_be_played(m
 
 
 def test_the_music_may_be_given_by_its_parent_or_under_another_name(music, tmp_path):
-    assert len(programme.find_sources(TRACKS, tmp_path)) == 4
-    assert len(programme.find_sources(TRACKS, music.rename(tmp_path / "moved"))) == 4
+    assert len(find_sources(TRACKS, tmp_path)) == 4
+    assert len(find_sources(TRACKS, music.rename(tmp_path / "moved"))) == 4
     with pytest.raises(EarmarkError, match="folder that was exported"):
-        programme.find_sources(TRACKS, tmp_path)
+        find_sources(TRACKS, tmp_path)
 
 
 def test_every_volume_gets_known_and_unknown_music_early():

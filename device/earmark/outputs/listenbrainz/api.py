@@ -1,7 +1,6 @@
 """The one ListenBrainz call that scrobbling needs."""
 
 import http.client
-import json
 import math
 from contextlib import closing
 from dataclasses import dataclass
@@ -9,6 +8,7 @@ from typing import Literal
 from urllib.parse import quote, urlsplit
 
 from earmark import __version__
+from earmark.outputs.payloads import json_object
 from earmark.outputs.settings import ListenBrainzSettings
 
 _TIMEOUT_S = 20
@@ -53,7 +53,7 @@ class Api:
             return Reply("later", f"Cannot reach ListenBrainz at {self._url.hostname} ({cause}).")
 
     def _understand(self, response: http.client.HTTPResponse) -> Reply:
-        status, body = response.status, _json_object(response.read(_LONGEST_REPLY))
+        status, body = response.status, json_object(response.read(_LONGEST_REPLY))
         limited = status == 429 or response.getheader("X-RateLimit-Remaining") == "0"
         wait_s = _seconds(response.getheader("X-RateLimit-Reset-In")) if limited else None
         # A captive portal also says 200, and a proxy 400: only the API's own JSON settles a listen.
@@ -67,14 +67,6 @@ class Api:
         if status == 429:
             return Reply("later", None, wait_s)
         return Reply("later", f"ListenBrainz took no listens (HTTP {status}).", wait_s)
-
-
-def _json_object(body: bytes) -> dict[str, object]:
-    try:
-        value = json.loads(body)
-    except (ValueError, RecursionError):
-        return {}
-    return value if isinstance(value, dict) else {}
 
 
 def _seconds(header: str | None) -> float | None:

@@ -6,8 +6,8 @@ from typing import Any
 
 from earmark.errors import EarmarkError
 from earmark.events import Track
+from earmark.outputs.payloads import field
 from earmark.units import Samples
-from earmark_tools.brokers import field
 from earmark_tools.field_test.rigs.links import Link
 from earmark_tools.field_test.rigs.loudspeaker import Loudspeaker
 from earmark_tools.field_test.rigs.rig import Reading, Rig, Take

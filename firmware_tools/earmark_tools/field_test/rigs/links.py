@@ -12,7 +12,8 @@ from earmark.errors import EarmarkError
 from earmark.outputs.mqtt.broker import Broker
 from earmark.outputs.mqtt.connection import Connection
 from earmark.outputs.mqtt.topics import OFFLINE, topic
-from earmark_tools.brokers import Device, field, json_object, survey
+from earmark.outputs.payloads import field, json_object
+from earmark_tools.brokers import Device, survey
 
 
 class News(NamedTuple):
