@@ -5,26 +5,20 @@ in the middle of every fourth hour, and is back at its end. Exits with 1 if the 
 """
 
 import argparse
-import itertools
 import statistics
 import subprocess
 import sys
 import tempfile
-import threading
 import time
 import wave
-from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
 
-from benchmarks.budget.processes import Broker, Daemon, Usage, usage, wait_until
-from earmark.daemon import client
+from benchmarks.budget.endurance import measure_endurance
+from benchmarks.budget.processes import Broker, Daemon, usage
+from benchmarks.budget.verdicts import PEAK_MB, READY_S, describe, verdict
 
-PEAK_MB = 64
-READY_S = 1.0
-GROWTH_MB = 1.0  # a heap that has stopped growing still wanders
 STARTS = 5
-SILENCE_MINUTES = 10
 # The peer: a program that loads the same libraries, and does nothing with them.
 IMPORTS_ALONE = (
     "import numpy, msgpack, soxr, sqlite3, paho.mqtt.client, ai_edge_litert.interpreter;"
@@ -75,51 +69,6 @@ def measure_start(folder: Path, flags: list[str | Path]) -> bool:
     return verdict(f"ready in {ready_s:.2f} s ({cpu_s:.2f} s of CPU)", ready_s <= READY_S)
 
 
-def measure_endurance(
-    daemon: Daemon, broker: Broker, recording: wave.Wave_read, hours: int
-) -> bool:
-    watched: list[object] = []
-    threading.Thread(target=watched.extend, args=[client.watch(daemon.socket)], daemon=True).start()
-    minutes, hourly = minutes_of(recording), []
-    for hour in range(hours):
-        feed(daemon, itertools.islice(minutes, 30))
-        if hour % 4 == 0:
-            broker.kill()
-        feed(daemon, itertools.islice(minutes, 30))
-        if hour % 4 == 0:
-            broker.start()
-        daemon.ask("history")
-        wait_until(daemon.has_delivered, "the backlog")
-        hourly.append(used := daemon.usage_at_rest())
-        print(f"hour {hour + 1:2}: {describe(used)}", flush=True)
-
-    silent_minute = bytes(60 * recording.getframerate() * 2 * recording.getnchannels())
-    feed(daemon, [silent_minute] * SILENCE_MINUTES)
-    wait_until(daemon.has_delivered, "the backlog")
-    end, is_resting = daemon.usage(), daemon.ask("status")["resting"]
-    music_share = (hourly[-1].cpu_s - daemon.ready_cpu_s) / (hours * 3600)
-    silence_share = (end.cpu_s - hourly[-1].cpu_s) / (SILENCE_MINUTES * 60)
-    counts = daemon.events_printed(), broker.events_received(), len(watched)
-    for _ in range(3):
-        daemon.ask("reload")
-    reloaded = daemon.usage()
-    # The first two hours are left out, in which buffers and caches reach their working size.
-    settled = hourly[min(2, hours) - 1]
-    growth_mb = hourly[-1].resident_mb - settled.resident_mb
-    opened = hourly[-1].descriptors - settled.descriptors
-    verdicts = [
-        verdict(f"peak of {end.peak_mb:.1f} MB", end.peak_mb <= PEAK_MB),
-        verdict(f"peak of {reloaded.peak_mb:.1f} MB after reloads", reloaded.peak_mb <= PEAK_MB),
-        verdict(f"growth of {growth_mb:+.2f} MB", growth_mb <= GROWTH_MB),
-        verdict(f"growth of {opened:+} descriptors", opened <= 0),
-        verdict(
-            "{} events, {} at the broker, {} watched".format(*counts), min(counts) == counts[0] > 0
-        ),
-        verdict(f"{music_share:.3%} of a core, and {silence_share:.3%} in silence", is_resting),
-    ]
-    return all(verdicts)
-
-
 def measure_microphone(daemon: Daemon, seconds: float) -> bool:
     time.sleep(seconds)
     pid, used = daemon.process.pid, daemon.usage()
@@ -133,37 +82,6 @@ def measure_microphone(daemon: Daemon, seconds: float) -> bool:
     return verdict(
         f"peak of {together_mb:.1f} MB, counting shared pages once", together_mb <= PEAK_MB
     )
-
-
-def minutes_of(recording: wave.Wave_read) -> Iterator[bytes]:
-    length = 60 * recording.getframerate()
-    if recording.getsampwidth() != 2 or recording.getnframes() < length:
-        raise SystemExit("the recording must be a 16-bit WAV of a minute or more")
-    for start in itertools.cycle(range(0, recording.getnframes() - length + 1, length)):
-        recording.setpos(start)
-        yield recording.readframes(length)
-
-
-def feed(daemon: Daemon, minutes: Iterable[bytes]) -> None:
-    due_s = daemon.ask("status")["stream_time"]
-    for minute in minutes:
-        daemon.process.stdin.write(minute)
-        daemon.ask("now")
-        due_s += 60
-    daemon.process.stdin.flush()
-    wait_until(lambda: daemon.ask("status")["stream_time"] > due_s - 1, "the audio to be heard")
-
-
-def describe(used: Usage) -> str:
-    return (
-        f"{used.resident_mb:.1f} MB, {used.descriptors} descriptors, {used.threads} threads, "
-        f"{used.cpu_s:.1f} s of CPU"
-    )
-
-
-def verdict(finding: str, is_met: bool) -> bool:
-    print(f"{'ok    ' if is_met else 'MISSED'} {finding}", flush=True)
-    return is_met
 
 
 if __name__ == "__main__":

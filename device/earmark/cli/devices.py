@@ -2,11 +2,19 @@
 
 import argparse
 import json
+import sys
 
 from earmark.audio.microphone.child import list_inputs
 from earmark.audio.microphone.inputs import NO_INPUT
 from earmark.cli.table import print_table
+from earmark.daemon import client
+from earmark.daemon.config.locations import locate
 from earmark.errors import EarmarkError
+
+_BUSY = (
+    "earmark: the daemon is recording, and a card that is in use is not listed. "
+    "To see them all, run `earmark pause; earmark devices; earmark resume`."
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser, command: str) -> None:
@@ -14,6 +22,8 @@ def add_arguments(parser: argparse.ArgumentParser, command: str) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    if _daemon_is_recording():
+        print(_BUSY, file=sys.stderr)
     inputs = list_inputs()
     if not inputs:
         raise EarmarkError(NO_INPUT)
@@ -27,3 +37,11 @@ def run(arguments: argparse.Namespace) -> int:
     ]
     print_table(["Name", "Card", "Channels", "Rate", "Default"], rows)
     return 0
+
+
+def _daemon_is_recording() -> bool:
+    try:
+        source = client.request(locate(None).socket, {"command": "status"}, timeout_s=2)["input"]
+    except EarmarkError:
+        return False
+    return source["kind"] == "microphone" and source["state"] not in ("paused", "absent")

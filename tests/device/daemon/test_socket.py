@@ -107,6 +107,17 @@ def test_a_pause_ends_the_play_and_what_follows_goes_unheard(daemon, command, li
     ]
 
 
+def test_watch_prints_events_until_the_daemon_stops(daemon, library, capsys):
+    words = ["watch", "--socket", str(daemon.socket)]
+    (watching := threading.Thread(target=main, args=[words], daemon=True)).start()
+    daemon.status_when(lambda status: status["outputs"]["socket"]["watchers"])
+    daemon.feed(library.tunes[3].clip(0, 10))
+    daemon.pipe.close()
+    watching.join(60)
+    started, ended = capsys.readouterr().out.splitlines()
+    assert "started  Earmark - Dune" in started and "ended    Earmark - Dune" in ended
+
+
 def test_a_clip_is_identified_and_never_stored(daemon, library, home):
     match = client.identify(daemon.socket, wav_of(library.tunes[2].clip(20, 6)))
     assert (match["track"]["title"], match["offset"]) == ("Cobalt", pytest.approx(20, abs=0.3))
