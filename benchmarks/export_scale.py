@@ -89,9 +89,8 @@ def long_file(music: Path) -> None:
         clip, start_s = music.with_name("clip.wav"), 31.7
         soundfile.write(clip, minutes[minute][round(start_s * RATE_HZ) :][: 5 * RATE_HZ], RATE_HZ)
         command = ["earmark", "identify", "--db", f"{music}-db", "--json", clip]
-        match = json.loads(subprocess.run(command, capture_output=True, check=False).stdout)[
-            "match"
-        ]
+        answer = subprocess.run(command, capture_output=True, check=False).stdout
+        match = json.loads(answer)["match"]
         print(f"  a clip from {60 * minute + start_s} s is placed at {match and match['offset']}")
 
 

@@ -1,6 +1,7 @@
 """Brings new and changed files into the catalogue, one commit each, so that no work is lost."""
 
 import sys
+from collections.abc import Iterable
 from contextlib import closing
 from sqlite3 import Connection
 
@@ -40,7 +41,8 @@ def take_in(
     if not count:
         return
     with (
-        closing(_outcomes(survey, brief, request)) as outcomes,
+        closing(survey.pending()) as files,  # a cursor left open would keep the catalogue locked
+        closing(_outcomes(files, brief, request)) as outcomes,
         _Progress(count, size) as progress,
     ):
         for done, (file, outcome) in enumerate(outcomes, 1):
@@ -57,13 +59,13 @@ def take_in(
             progress.update(file.stamp.size)
 
 
-def _outcomes(survey: Survey, brief: Brief, request: Request) -> Outcomes:
+def _outcomes(files: Iterable[Found], brief: Brief, request: Request) -> Outcomes:
     jobs = request.jobs or usable_cores()
     if request.scheduler is None:
-        return examine_here(survey.pending(), brief, jobs=jobs)
+        return examine_here(files, brief, jobs=jobs)
     from earmark_export.workers.cluster import examine_on_cluster
 
-    return examine_on_cluster(survey.pending(), brief, address=request.scheduler, jobs=jobs)
+    return examine_on_cluster(files, brief, address=request.scheduler, jobs=jobs)
 
 
 def _is_as_found(file: Found) -> bool:

@@ -1,6 +1,6 @@
 """Sets the files on disk beside the files in the catalogue."""
 
-from collections.abc import Iterator
+from collections.abc import Generator
 from sqlite3 import Connection
 
 from earmark import __version__
@@ -33,7 +33,7 @@ class Survey:
             "SELECT count(*), coalesce(sum(size), 0) FROM found WHERE state = ?", [state]
         ).fetchone()
 
-    def pending(self) -> Iterator[Found]:
+    def pending(self) -> Generator[Found, None, None]:
         """Biggest first, so that no core is left with a long file at the end."""
         for folder, path, volume, *stamp in self._catalogue.execute(
             "SELECT folder, path, volume, size, modified_ns, changed_ns FROM found"

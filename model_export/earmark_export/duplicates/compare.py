@@ -86,7 +86,7 @@ def _overlap(first: Floats, second: Floats, lag: int) -> tuple[Floats, Floats]:
 
 def _between(decibels: Floats, fraction: float) -> Floats:
     power = 10 ** (decibels / 10)
-    return (1 - fraction) * power[:-1] + fraction * power[1:]
+    return ((1 - fraction) * power[:-1] + fraction * power[1:]).astype(np.float32, copy=False)
 
 
 def _passages(power: Floats) -> Floats:

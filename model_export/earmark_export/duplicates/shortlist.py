@@ -17,7 +17,8 @@ class Shortlist:
     def __init__(self, recordings: Iterable[tuple[str, int, bytes]]) -> None:
         """Each is a digest, its number of slices and its profile, shortest first."""
         self._places: dict[str, int] = {}
-        lengths, profiles = [], bytearray()
+        lengths: list[int] = []
+        profiles = bytearray()
         for digest, slices, profile in recordings:
             self._places[digest] = len(lengths)
             lengths.append(slices)

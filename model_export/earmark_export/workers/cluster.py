@@ -40,7 +40,7 @@ def examine_on_cluster(
     logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it logs tracebacks
     left: list[Found] = []
     try:
-        with distributed.Client(address, timeout=CONNECT_S, set_as_default=False) as client:
+        with distributed.Client(address, timeout=CONNECT_S) as client:
             for file, future in _finished(client, iter(files), brief):
                 if future.status == "finished" and (outcome := future.result(WORKERLESS_S)):
                     yield file, outcome

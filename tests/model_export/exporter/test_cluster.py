@@ -10,49 +10,61 @@ from earmark_export.workers import cluster
 from tests.support.databases import snapshot
 
 
-@pytest.fixture(scope="module")
-def dask(tmp_path_factory):
+@pytest.fixture
+def dask(tmp_path):
     distributed = pytest.importorskip("distributed")
     with distributed.LocalCluster(
         n_workers=2,
         threads_per_worker=1,
         host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        local_directory=str(tmp_path_factory.mktemp("dask")),
+        dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False},
+        local_directory=str(tmp_path / "dask"),
     ) as running:
         yield running
 
 
-def test_a_cluster_gives_the_same_bytes_though_a_worker_is_killed(export, dask, monkeypatch):
+def after_one_file(patch, action):
+    record, actions = intake.record_examined, [action]
+
+    def act_and_record(*arguments):
+        while actions:
+            actions.pop()()
+        return record(*arguments)
+
+    patch.setattr(intake, "record_examined", act_and_record)
+
+
+def test_no_failure_of_a_cluster_costs_a_track(export, dask, monkeypatch, caplog):
+    """One test, because a cluster is slow to start."""
     export.add(*range(10))
     (export.music / "empty.mp3").touch()
     export(export.music)
-    local, record = snapshot(export.db), intake.record_examined
-    victims = [dask.workers[0].pid]
-
-    def kill_and_record(*arguments):
-        if victims:
-            os.kill(victims.pop(), signal.SIGKILL)
-        return record(*arguments)
-
-    def nothing_here(files, *_, **__):
-        assert not files
-        return iter([])
-
-    monkeypatch.setattr(intake, "record_examined", kill_and_record)
-    monkeypatch.setattr(cluster, "examine_here", nothing_here)
+    local, on_cluster = snapshot(export.db), ["--scheduler", dask.scheduler_address]
     export.db, export.catalogue = export.root / "db2", export.root / "catalogue2"
-    export(export.music, "--scheduler", dask.scheduler_address)
-    assert snapshot(export.db) == local and not victims
-    assert "empty.mp3: empty" in export.out
 
+    victim = dask.workers[0].pid
+    with monkeypatch.context() as patch:
+        after_one_file(patch, lambda: os.kill(victim, signal.SIGKILL))
+        export(export.music, *on_cluster)
+    with pytest.raises(ProcessLookupError):
+        os.kill(victim, 0)
+    assert "to this machine" not in caplog.text
+    assert snapshot(export.db) == local and "empty.mp3: empty" in export.out
 
-def test_what_the_cluster_cannot_do_is_done_here(export, dask, monkeypatch, caplog):
-    export.add(1, 2)
-    monkeypatch.setattr(cluster, "__version__", "0.0.0")
-    assert len(export(export.music, "--scheduler", dask.scheduler_address)) == 2
+    export.add(10, 11)
+    with monkeypatch.context() as patch:
+        patch.setattr(cluster, "__version__", "0.0.0")
+        assert len(export(*on_cluster)) == 12
     assert "left 2 files to this machine" in caplog.text
+
+    export.add(*range(12, 20))
+    with monkeypatch.context() as patch:
+        patch.setattr(cluster, "CONNECT_S", 5)
+        after_one_file(patch, dask.close)
+        export(*on_cluster, status=2)
+    assert "cannot use the Dask scheduler" in export.err
+    assert len(export()) == 20 and len(export.decoded) < 8
 
 
 def test_a_scheduler_that_does_not_answer_is_named(export, monkeypatch):

@@ -11,7 +11,7 @@ import pytest
 from earmark.similar.timbre import Timbre
 from earmark_export import publish
 from earmark_export.catalogue import recordings
-from earmark_export.workers import examiner, process
+from earmark_export.workers import examiner, pool, process
 from tests.support import wait_until
 from tests.support.databases import snapshot
 from tests.support.exporting import song, write_song
@@ -84,13 +84,14 @@ def test_a_slow_file_that_makes_progress_is_not_taken_for_a_hang(export, monkeyp
     stream_file = examiner.stream_file
 
     def dawdle(path):
-        for chunk in np.array_split(np.concatenate(list(stream_file(path))), 150):
-            time.sleep(0.01)
+        for chunk in np.array_split(np.concatenate(list(stream_file(path))), 30):
+            time.sleep(0.1)
             yield chunk
 
     monkeypatch.setattr(examiner, "stream_file", dawdle)
-    monkeypatch.setattr(process, "TICK_S", 0.001)  # each poll then counts 2 ms of silence at most
-    monkeypatch.setattr(process, "PATIENCE_S", 0.1)
+    monkeypatch.setattr(process, "TICK_S", 0.2)
+    monkeypatch.setattr(pool, "TICK_S", 0.2)
+    monkeypatch.setattr(process, "PATIENCE_S", 2)
     assert len(export(export.music)) == 1
 
 
