@@ -10,6 +10,7 @@ from benchmarks.budget.verdicts import GROWTH_MB, PEAK_MB, describe, verdict
 from earmark.daemon import client
 
 SILENCE_MINUTES = 10
+SETTLING_HOURS = 2  # growth counts from here, when buffers and caches have their working size
 
 
 def measure_endurance(
@@ -40,20 +41,22 @@ def measure_endurance(
     for _ in range(3):
         daemon.ask("reload")
     reloaded = daemon.usage()
-    # The first two hours are left out, in which buffers and caches reach their working size.
-    settled = hourly[min(2, hours) - 1]
-    growth_mb = hourly[-1].resident_mb - settled.resident_mb
-    opened = hourly[-1].descriptors - settled.descriptors
     verdicts = [
         verdict(f"peak of {end.peak_mb:.1f} MB", end.peak_mb <= PEAK_MB),
         verdict(f"peak of {reloaded.peak_mb:.1f} MB after reloads", reloaded.peak_mb <= PEAK_MB),
-        verdict(f"growth of {growth_mb:+.2f} MB", growth_mb <= GROWTH_MB),
-        verdict(f"growth of {opened:+} descriptors", opened <= 0),
         verdict(
             "{} events, {} at the broker, {} watched".format(*counts), min(counts) == counts[0] > 0
         ),
         verdict(f"{music_share:.3%} of a core, and {silence_share:.3%} in silence", is_resting),
     ]
+    if hours > SETTLING_HOURS:
+        settled, last = hourly[SETTLING_HOURS - 1], hourly[-1]
+        growth_mb, opened = (
+            last.resident_mb - settled.resident_mb,
+            last.descriptors - settled.descriptors,
+        )
+        verdicts.append(verdict(f"growth of {growth_mb:+.2f} MB", growth_mb <= GROWTH_MB))
+        verdicts.append(verdict(f"growth of {opened:+} descriptors", opened <= 0))
     return all(verdicts)
 
 

@@ -118,4 +118,5 @@ class Daemon:
 
     def stop(self) -> None:
         self.process.terminate()
-        self.process.communicate()
+        self.process.wait()
+        self.process.stdin.close()
