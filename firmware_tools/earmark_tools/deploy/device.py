@@ -1,5 +1,6 @@
 """Updates one device: asks what it has, sends the rest, and runs the updater there."""
 
+import re
 import shlex
 from contextlib import suppress
 from dataclasses import dataclass
@@ -40,7 +41,7 @@ class Device:
 
     def install(self, bundle: Path) -> str:
         """`bundle` is an unpacked one."""
-        inbox = self._remote.shell(self._preamble + _MAKE_INBOX).splitlines()[-1]
+        inbox = self._make_inbox()
         try:
             names = self._lacking(bundle)
             size = sum((bundle / name).stat().st_size for name in names)
@@ -57,6 +58,13 @@ class Device:
         self._remote.say("rolling back, and watching the daemon")
         return self._update(f"{self._current}/bin/earmark-update", "rollback")
 
+    def _make_inbox(self) -> str:
+        """It will be deleted, so nothing that a login script prints may be taken for its name."""
+        output = self._remote.shell(self._preamble + _MAKE_INBOX)
+        if found := re.search(r"^/.*/earmark\.\w{6}$", output, re.MULTILINE):
+            return found[0]
+        raise EarmarkError("ssh connected, but gave no shell.")
+
     def _lacking(self, bundle: Path) -> list[str]:
         """The device hashes its own copies, so one that has gone bad is sent again too."""
         sums = (bundle / SUMS).read_bytes()
@@ -66,4 +74,4 @@ class Device:
 
     def _update(self, updater: str, *words: str) -> str:
         command = shlex.join(["python3", updater, *words, *self._flags])
-        return self._remote.shell(f"{self._preamble}$sudo {command}").splitlines()[-1]
+        return self._remote.shell(f"{self._preamble}$sudo {command}").strip()

@@ -1,9 +1,11 @@
 import shutil
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pytest
 
+from earmark_tools.updater import health
 from earmark_tools.updater.layout import Layout
 
 
@@ -110,6 +112,16 @@ def test_an_unhealthy_update_leaves_no_trace(device, bundle, capsys, version, fa
     guard = device.root / "usr/local/lib/systemd/system/earmark-recover.service"
     assert after | {guard: None} == before | {guard: None}
     assert not guard.read_text().endswith("# from 3\n")
+
+
+def test_ctrl_c_while_the_daemon_is_watched_rolls_back(device, bundle, monkeypatch):
+    def interrupt(seconds):
+        assert device.running() == ("2", "blue")
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(health, "time", SimpleNamespace(sleep=interrupt))
+    assert device.update("install", bundle("2", "blue")) == 130
+    assert device.running() == ("1", "red")
 
 
 def test_a_device_that_had_no_microphone_can_still_be_updated(bare_device, bundle, quick_python):
