@@ -43,6 +43,7 @@ def pitch_peaks(frames: Floats) -> Floats:
     width = magnitudes.shape[1]
     stretches = magnitudes.reshape(-1, _FLOOR_BINS) @ np.full(_FLOOR_BINS, 1 / _FLOOR_BINS, "f4")
     floor = (stretches.reshape(len(frames), -1) @ _floor_curve(width)).ravel()
+    floor[::width] = floor[width - 1 :: width] = np.inf  # their neighbours are another frame's
     flat = magnitudes.ravel()
     inner = flat[1:-1]
     peaks = np.flatnonzero((inner > flat[:-2]) & (inner >= flat[2:]) & (inner > floor[1:-1])) + 1

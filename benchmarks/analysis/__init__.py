@@ -1,0 +1,1 @@
+"""Fits and measures `earmark describe` and `earmark similar`."""

@@ -1,0 +1,18 @@
+"""The most likely path through a hidden Markov model."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from earmark.units import Floats, Ints
+
+
+def viterbi(scores: Floats, moves: Floats) -> Ints:
+    """The states with the highest sum of `scores[step, state]` and `moves[to, from]`."""
+    totals = scores.copy()
+    for before, now in pairwise(totals):
+        now += (moves + before).max(axis=1)
+    path = [totals[-1].argmax()]
+    for before in totals[-2::-1]:
+        path.append((moves[path[-1]] + before).argmax())
+    return np.array(path[::-1])
