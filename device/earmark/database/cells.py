@@ -4,7 +4,7 @@ Rows are grouped in cells, each around a centroid. A row's code names, for each 
 difference from the centroid, the nearest of 256 codewords.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,8 +23,10 @@ CELL_RECORD = np.dtype([("rows", "<u4"), ("crc", "<u4")])
 
 _ONE = 8192  # scores are summed as int16, in which this is a cosine of one
 _BLOCK_ROWS = 1 << 14
-PROBES_PER_VECTOR = 32
-MOST_ROWS_PER_VECTOR = 120_000
+
+# How much each vector may have read. The upper bounds keep a stream within an SD card's means.
+_CELLS_PER_PROBE, _FEWEST_PROBES, _MOST_PROBES = 56, 32, 56
+_MOST_ROWS_PER_VECTOR = 100_000
 
 
 def entry_dtype(slices: int) -> np.dtype[np.void]:
@@ -51,9 +53,12 @@ class CellSegment:
             raise Damaged("its arrays disagree")
         self._centroids = centroids * np.float32(_ONE / (SCALE * FINE))
         self._codebook = codebook * np.float32(_ONE / (SCALE * FINE))
+        self._lengths = np.linalg.norm(self._centroids, axis=1, keepdims=True).clip(min=1)
+        self._probes = min(max(len(cells) // _CELLS_PER_PROBE, _FEWEST_PROBES), _MOST_PROBES)
         self._entry = entry_dtype(len(codebook))
-        self._sizes, self._crcs = cells["rows"].astype(np.int64), cells["crc"]
-        self._offsets = running_total(self._sizes) * self._entry.itemsize
+        self._sizes = cells["rows"].astype(np.int64)
+        sizes = self._sizes * self._entry.itemsize
+        self._places = np.stack([running_total(sizes)[:-1], sizes, cells["crc"]], axis=1)
 
     def search(self, vectors: Floats, count: int) -> tuple[Ints, Floats]:
         """Up to `count` row numbers and cosines for each of up to `group_size` vectors."""
@@ -65,7 +70,7 @@ class CellSegment:
         ).round()
 
         cells = self._choose(nearness[:, : len(vectors)])
-        pieces = [self._read(cell) for cell in cells.tolist()]
+        pieces = list(self._read(cells))
         sizes = np.array([len(piece) for piece in pieces], np.intp) // self._entry.itemsize
         entries = np.frombuffer(b"".join(pieces), self._entry)
         del pieces
@@ -75,22 +80,25 @@ class CellSegment:
         return entries["number"][places].astype(np.int64), best * np.float32(1 / _ONE)
 
     def check(self) -> None:
-        for cell in range(len(self._sizes)):
-            self._read(cell)
+        for _ in self._read(np.arange(len(self._sizes))):
+            pass
 
     def _choose(self, nearness: Floats) -> Ints:
         """The cells nearest to any of the vectors, in the order in which they lie on disk."""
         vectors = nearness.shape[1]
-        cells = np.argsort(-nearness.max(axis=1))[: PROBES_PER_VECTOR * vectors]
-        return np.sort(cells[np.cumsum(self._sizes[cells]) <= MOST_ROWS_PER_VECTOR * vectors])
+        # By angle: a loose cell has a short centroid, yet its rows are as long as any.
+        cosines = np.ascontiguousarray((nearness / self._lengths).T).max(axis=0)
+        cells = np.argsort(-cosines)[: self._probes * vectors]
+        return np.sort(cells[np.cumsum(self._sizes[cells]) <= _MOST_ROWS_PER_VECTOR * vectors])
 
-    def _read(self, cell: int) -> bytes:
-        start, stop = self._offsets[cell : cell + 2].tolist()
-        try:
-            return self._pack.piece(start, stop - start, int(self._crcs[cell]))
-        except Damaged as cause:
-            self._report(cause)
-            return b""
+    def _read(self, cells: Ints) -> Iterator[bytes]:
+        """Each cell's entries, or none if it is damaged."""
+        for offset, size, crc in self._places[cells].tolist():
+            try:
+                yield self._pack.piece(offset, size, crc)
+            except Damaged as cause:
+                self._report(cause)
+                yield b""
 
 
 def _add_residuals(

@@ -3,6 +3,7 @@
 from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path
+from weakref import WeakValueDictionary
 
 from earmark.database.damage import DamageLog
 from earmark.database.files import Damaged, as_damage, check_content, check_size
@@ -13,6 +14,9 @@ from earmark.database.shards import Shards
 from earmark.database.tracks import TrackTable
 from earmark.errors import EarmarkError
 from earmark.fingerprint.model import LARGEST_MODEL_BYTES, Model
+
+# During a reload two databases are open, and there is no memory for their model twice.
+_models: WeakValueDictionary[str, Model] = WeakValueDictionary()
 
 
 class Contents:
@@ -43,7 +47,8 @@ class Contents:
             if file.size > LARGEST_MODEL_BYTES:
                 raise Damaged("it is too large")
             self._check_content(file)
-            model = Model.load(self.root / file.path)
+            model = _models.get(file.sha256) or Model.load(self.root / file.path)
+            _models[file.sha256] = model
             if model.dimensions != self.manifest.dimensions:
                 raise Damaged("it did not make these fingerprints")
             return model

@@ -18,7 +18,7 @@ from earmark_export.database.packing import pack_arrays
 from earmark_export.database.quantiser import Cells, Quantiser
 
 _FLAT_BYTES = 4_000_000  # what a device can spare to hold a segment whole
-_SLICES = 16
+_MOST_SLICES = 64
 _MOST_CELLS = 1 << 14
 _SAMPLE_ROWS = 1 << 18
 _BATCH_ROWS = 1 << 14
@@ -38,8 +38,10 @@ def encode_segment(members: Sequence[Member], dimensions: int, scratch: Path) ->
         cell_count = min(round(2.5 * math.sqrt(total)), _MOST_CELLS)
         sample = _sample(members, dimensions, share=min(64 * cell_count, _SAMPLE_ROWS) / total)
         if len(sample) >= cell_count:  # unless it is nearly all silence
-            cells = Cells(sample, cell_count, regions_tried=4 if total < _VAST_ROWS else 1)
-            quantiser = Quantiser(sample, cells, slices=min(_SLICES, dimensions))
+            # A vast segment gives up some recall, to be half the size and quicker to build.
+            regions_tried, width = (4, 4) if total < _VAST_ROWS else (1, 8)
+            cells = Cells(sample, cell_count, regions_tried=regions_tried)
+            quantiser = Quantiser(sample, cells, slices=min(-(-dimensions // width), _MOST_SLICES))
             del sample
             with tempfile.TemporaryFile(dir=scratch, prefix=".") as spill:
                 regions = _sort_by_region(_batches(members), quantiser, spill)

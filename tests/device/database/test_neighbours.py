@@ -44,7 +44,7 @@ def test_a_large_library_finds_rows_that_are_only_half_alike(tmp_path):
     stored = unit_rows(themes + rng.standard_normal((40_000, 112)))
     tracks = [entry(number, rows) for number, rows in enumerate(np.split(stored, 80))]
     write(tmp_path, tracks, model=tiny_model(112))
-    assert paths(tmp_path, "index")[0].stat().st_size < 40 * len(stored)
+    assert paths(tmp_path, "index")[0].stat().st_size < 45 * len(stored)
 
     wanted = rng.integers(len(stored), size=101)
     heard = unit_rows(stored[wanted] + 1.7 * entry(1, 101, 112).load_rows())

@@ -95,6 +95,14 @@ def test_an_open_database_survives_exports_under_it(tmp_path):
         assert database.damaged == []
 
 
+def test_two_open_databases_share_their_model(tmp_path):
+    write(tmp_path, entries([0], 5))
+    with Database(tmp_path) as old:
+        write(tmp_path, entries([1], 5))
+        with Database(tmp_path) as new:
+            assert new.model is old.model
+
+
 def test_an_export_that_finishes_during_opening_is_followed(tmp_path, monkeypatch):
     write(tmp_path, entries([0], 5))
     stale = [contents.read_manifest(tmp_path)]

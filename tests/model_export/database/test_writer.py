@@ -124,7 +124,7 @@ def test_memory_does_not_grow_with_the_rows(tmp_path, monkeypatch):
         write(tmp_path / str(count), tracks, cells=True)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert peaks[1] - peaks[0] < 35 * 4000 * 8  # even an index entry takes 20 bytes
+    assert peaks[1] - peaks[0] < 35 * 4000 * 5  # even an index entry takes 10 bytes
 
 
 @pytest.mark.parametrize("rows", [np.full((9, DIMENSIONS), np.nan), np.zeros((9, 3))])
