@@ -52,7 +52,7 @@ class Embedder:
         return self._run(np.zeros((steps * FRAMES_PER_STEP, BANDS, CHANNELS), np.float32))
 
     def _run(self, features: Floats) -> Fingerprints:
-        pending = np.concatenate([self._pending, features])
+        pending = np.concatenate([self._pending, features]) if len(self._pending) else features
         block = self._model.block_steps * FRAMES_PER_STEP
         whole = len(pending) // block * block
         outputs = [np.empty((0, self._model.dimensions + 1), np.float32)]

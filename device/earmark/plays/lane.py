@@ -1,5 +1,7 @@
 """The last few seconds of a stream, fingerprinted at one speed."""
 
+from collections import deque
+
 import numpy as np
 
 from earmark.fingerprint.embedder import Fingerprints
@@ -9,7 +11,7 @@ from earmark.search.matcher import Matcher, Verdict
 from earmark.units import FRAME_HOP, FRAME_LENGTH, RATE_HZ, STEP_S, Floats
 
 MEMORY_STEPS = 108  # ten seconds
-_MEMORY_FRAMES = 2 * MEMORY_STEPS
+_MEMORY_BLOCKS = 19  # seven seconds of power, to be heard again at another speed
 _FRAME_S = FRAME_HOP / RATE_HZ
 
 
@@ -21,26 +23,27 @@ class Lane:
 
     def __init__(self, matcher: Matcher, *, start_s: float, speed: float) -> None:
         self.speed = speed
-        self.power = np.empty((0, FRAME_LENGTH // 2), np.float32)
-        self.power_end_s = start_s
         self.end_s = start_s  # the stream time of the step after the newest
         self._matcher = matcher
         self._fingerprinter = Fingerprinter(matcher.library.model, speed=speed)
-        self.heard: Heard = matcher.weigh(self._fingerprinter.push(self.power))
+        nothing = np.empty((0, FRAME_LENGTH // 2), np.float32)
+        self.heard: Heard = matcher.weigh(self._fingerprinter.push(nothing))
+        self._blocks: deque[tuple[float, Floats]] = deque(maxlen=_MEMORY_BLOCKS)
+        self._next_block_s = start_s
         self._neighbours: Neighbours | None = None
         self._unsearched = 0
 
-    @property
-    def power_start_s(self) -> float:
-        return self.power_end_s - len(self.power) * _FRAME_S
+    def power(self, blocks: int) -> Floats:
+        """The frames of the newest `blocks`."""
+        return np.concatenate([power for _, power in list(self._blocks)[-blocks:]])
 
     def start_s(self, steps: int = MEMORY_STEPS) -> float:
         """The stream time at which the newest `steps` begin."""
         return self.end_s - min(steps, len(self.heard)) * STEP_S
 
     def push(self, power: Floats) -> None:
-        self.power = np.concatenate([self.power, power])[-_MEMORY_FRAMES:]
-        self.power_end_s += len(power) * _FRAME_S
+        self._blocks.append((self._next_block_s, power))
+        self._next_block_s += len(power) * _FRAME_S
         self._keep(self._fingerprinter.push(power))
 
     def finish(self) -> None:
@@ -54,8 +57,9 @@ class Lane:
 
     def retuned(self, matcher: Matcher, speed: float) -> "Lane":
         """The same audio, heard again at another speed or by another library's model."""
-        lane = Lane(matcher, start_s=self.power_start_s, speed=speed)
-        lane.push(self.power)
+        lane = Lane(matcher, start_s=self._blocks[0][0], speed=speed)
+        for _, power in self._blocks:
+            lane.push(power)
         return lane
 
     def search(self, steps: int, *, favoured: int | None) -> Verdict | None:

@@ -1,6 +1,6 @@
 """One play, as a listener would count it."""
 
-import uuid
+import os
 from dataclasses import dataclass
 
 from earmark.events import Ended, Started, Track
@@ -31,7 +31,7 @@ class Play:
         time: str,
     ) -> "Play":
         started = Started(
-            play=uuid.uuid4().hex,
+            play=os.urandom(16).hex(),
             time=time,
             stream_time=round(now_s, 2),
             track=track,

@@ -6,13 +6,13 @@ from earmark.plays.lane import MEMORY_STEPS, Lane
 from earmark.plays.sighting import Sighting
 from earmark.search.matcher import Matcher
 from earmark.search.speeds import OTHER_SPEEDS, PROMISING, best_speed, odds_of
-from earmark.units import FRAMES_PER_STEP, STEP_S
+from earmark.units import STEP_S
 
 # A short window answers soon, and a long one hears through noise. Each with its period, in blocks.
 WINDOWS = ((22, 1), (44, 2), (MEMORY_STEPS, 4))
 
 _FEWEST_STEPS = 12
-_PROBE_FRAMES = 40 * FRAMES_PER_STEP
+_PROBE_BLOCKS = 10
 _FIRST_PROBE_BLOCK = 9
 _EAGER_PROBES, _EAGER_PERIOD, _IDLE_PERIOD = 8, 3, 14
 _TUNING_PERIOD = 8
@@ -61,7 +61,7 @@ class Seeker:
 
     def probe(self, lane: Lane, speed: float, least_odds: float) -> float | None:
         """The best speed near `speed`, if recent audio matches there and the lane is off it."""
-        power = lane.power[-_PROBE_FRAMES:]
+        power = lane.power(_PROBE_BLOCKS)
         verdict = self._matcher.search(self._matcher.hear(power, speed), speed=speed)
         if verdict is None or odds_of(verdict) < least_odds:
             return None

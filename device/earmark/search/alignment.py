@@ -38,7 +38,8 @@ def align(library: Library, heard: Heard, candidates: Candidates, *, speed: floa
     centres = np.rint((row_steps - candidates.origins[:, None]) / speed).astype(np.int64)
     inside = (centres >= 0) & (centres < len(heard)) & rows.any(axis=2)
     steps = (centres[..., None] - _SHIFTS).clip(0, len(heard) - 1)
-    cosines = (heard.vectors[steps] @ rows[..., None])[..., 0]
+    every = (rows.reshape(count * length, -1) @ heard.vectors.T).reshape(count, length, -1)
+    cosines = np.take_along_axis(every, steps, axis=2)
     ratios = np.maximum(heard.log_ratios(cosines, steps), WORST_ROW)
     scores = (ratios * inside[..., None]).sum(axis=1)
 

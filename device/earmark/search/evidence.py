@@ -9,11 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from earmark.search.alignment import WORST_ROW, Alignments
-from earmark.search.heard import Heard
-from earmark.units import Floats
+from earmark.search.heard import Heard, Neighbours
+from earmark.units import Floats, Ints
 
 _FEWEST_ROWS = 2
 _NEAR_MISS_STEPS = 3
+_OTHERS_RANK = 8  # far enough down to pass over a twin recording
+_OWN_RANK = 4  # and over the match and the rows beside it
 _TINY = 1e-6
 
 
@@ -25,7 +27,14 @@ class Evidence:
 
 
 def gather_evidence(
-    heard: Heard, alignments: Alignments, chosen: int, *, speed: float, library_rows: int
+    heard: Heard,
+    neighbours: Neighbours,
+    alignments: Alignments,
+    chosen: int,
+    starts: Ints,
+    cohort: Floats,
+    *,
+    speed: float,
 ) -> Evidence | None:
     """Describe one alignment, or return None if it overlaps too little audio to judge."""
     places = (alignments.row_steps[chosen] - alignments.origins[chosen]) / speed
@@ -42,7 +51,11 @@ def gather_evidence(
     weights = trust / trust.sum()
     cosines = _dots(vectors, stored)
     ratios = np.maximum(heard.log_ratios(cosines, nearest), WORST_ROW)
-    cosine = weights @ cosines
+    cosine, chance = weights @ cosines, heard.chance[nearest] / trust
+    first, stop = starts[alignments.tracks[chosen] :][:2]
+    near = neighbours.rows[nearest]
+    is_own, rivals = (near >= first) & (near < stop), _rivals(alignments, chosen)
+    near_cosines = np.where(near >= 0, neighbours.cosines[nearest], 0)
     heard_mean, stored_mean = weights @ vectors, weights @ stored
     early, late = (
         _between_steps(heard.vectors, places + side * _NEAR_MISS_STEPS) for side in (-1, 1)
@@ -50,9 +63,12 @@ def gather_evidence(
 
     features = [
         np.log(count),
-        np.log(library_rows),
+        np.log(starts[-1]),
         np.log(trust.mean()),
-        weights @ (heard.chance[nearest] / trust),
+        # How much both sides resemble music at large, and the heard side this library.
+        weights @ chance,
+        weights @ (stored @ cohort.T).max(axis=1),
+        weights @ (cosines - _ranked(near_cosines * ~is_own, _OTHERS_RANK, chance)),
         # How well it matches: in all, row by row, and at its weakest.
         cosine,
         np.arcsinh(ratios.sum() / 8),
@@ -66,20 +82,35 @@ def gather_evidence(
         # Whether they move at all.
         heard_mean @ heard_mean,
         stored_mean @ stored_mean,
-        *_rivals(alignments, chosen) / count,
+        # Whether it stands out from other tracks, and from the rest of its own. Two tracks that
+        # only share a loop match about as well each time that it comes round.
+        *np.arcsinh((alignments.scores[chosen] - rivals) / 8),
+        *(rivals / max(alignments.scores[chosen], 1)).clip(max=1),
+        weights @ (cosines - _ranked(near_cosines * is_own, _OWN_RANK, chance)),
     ]
     return Evidence(np.array(features, np.float32), places, ratios)
 
 
-def _rivals(alignments: Alignments, chosen: int) -> Floats:
-    """The second and fourth best of the other tracks: what this library scores by luck.
+def _ranked(cosines: Floats, rank: int, floor: Floats) -> Floats:
+    """Each step's `rank`-th nearest neighbour."""
+    return np.maximum(np.sort(cosines, axis=1)[:, -rank], floor)
 
-    The best is passed over, since it may be another edit of the same recording.
+
+def _rivals(alignments: Alignments, chosen: int) -> Floats:
+    """The scores of two other tracks, and of two other places in the chosen one.
+
+    The best other track is passed over, since it may be another edit of the same recording.
     """
     order = np.argsort(-alignments.scores)
-    tracks, first = np.unique(alignments.tracks[order], return_index=True)
-    scores = alignments.scores[order[np.sort(first[tracks != alignments.tracks[chosen]])]]
-    return np.concatenate([scores.clip(min=0), np.zeros(4, np.float32)])[[1, 3]]
+    tracks, scores = alignments.tracks[order], alignments.scores[order].clip(min=0)
+    is_own = tracks == alignments.tracks[chosen]
+    is_apart = np.abs(alignments.origins[order] - alignments.origins[chosen]) > _NEAR_MISS_STEPS
+    firsts = np.sort(np.unique(tracks[~is_own], return_index=True)[1])
+    others, own = (
+        np.concatenate([each, np.zeros(4, np.float32)])
+        for each in (scores[~is_own][firsts], scores[is_own & is_apart])
+    )
+    return np.array([others[1], others[3], own[0], own[2]])
 
 
 def _between_steps(vectors: Floats, places: Floats) -> Floats:

@@ -56,4 +56,4 @@ def weigh(fingerprints: Fingerprints, cohort: Floats, trust_scale: float) -> Hea
     scores = (fingerprints.vectors * trust[:, None]) @ cohort.T
     top = scores.max(axis=1)
     scores -= top[:, None]
-    return Heard(fingerprints.vectors, trust, top + np.log(np.exp(scores).mean(axis=1)))
+    return Heard(fingerprints.vectors, trust, top + np.log(np.exp(scores, out=scores).mean(axis=1)))

@@ -38,9 +38,9 @@ class Matcher:
     def __init__(self, library: Library) -> None:
         self.library = library
         self.calibration = Calibration.of(library.model)
-        self._rows = max(1, int(library.starts[-1]))
+        rows = max(1, int(library.starts[-1]))
         # Past the sizes seen in fitting, twice the rows is twice the chance of luck.
-        self._size_penalty = max(0, math.log(self._rows / self.calibration.most_rows))
+        self._size_penalty = max(0, math.log(rows / self.calibration.most_rows))
 
     def weigh(self, fingerprints: Fingerprints) -> Heard:
         return weigh(fingerprints, self.calibration.cohort, self.calibration.trust_scale)
@@ -68,7 +68,15 @@ class Matcher:
             return None
         alignments = align(self.library, heard, candidates, speed=speed)
         chosen = choose(alignments, favoured)
-        evidence = gather_evidence(heard, alignments, chosen, speed=speed, library_rows=self._rows)
+        evidence = gather_evidence(
+            heard,
+            neighbours,
+            alignments,
+            chosen,
+            self.library.starts,
+            self.calibration.cohort,
+            speed=speed,
+        )
         if evidence is None:
             return None
         return Verdict(

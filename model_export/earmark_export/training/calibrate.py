@@ -15,6 +15,7 @@ from earmark.search.heard import weigh
 from earmark.units import Floats, Samples
 from earmark_export.distortions.acoustics import Acoustics
 from earmark_export.training.accept_rule import fit_perceptron, threshold
+from earmark_export.training.clips import Clip, Clips
 from earmark_export.training.trials import Trial, Trials
 
 log = logging.getLogger(__name__)
@@ -24,6 +25,7 @@ CLIP_FALSE_RATES = {"low": 2e-5, "normal": 2e-4, "high": 2e-3}
 STREAM_FALSE_RATES = {"low": 5e-7, "normal": 5e-6, "high": 1e-4}
 
 _COHORT = 1024
+_FOLDS = 4
 _SCALING_CLIPS = 150
 _FEWEST_TRIALS = 20
 _LEAST_THRESHOLD = 2.0
@@ -40,21 +42,18 @@ def calibrate(
 ) -> bytes:
     """Return a whole model file. It takes at least two recordings, and more are better."""
     rng = np.random.default_rng([seed, *b"calibrate"])
-    trials = Trials(Model(pack_model(network, notes)), recordings, acoustics)
-    rows = trials.everything.all_rows[trials.everything.all_rows.any(axis=1)]
+    source = Clips(Model(pack_model(network, notes)), recordings, acoustics, rng)
+    rows = np.concatenate(source.tracks)
+    rows = rows[rows.any(axis=1)]
     # A clip must seldom meet itself in the cohort, since in use it never will.
     cohort = rng.permutation(rows)[: min(_COHORT, max(1, len(rows) // 20))]
-    trust_scale = _fit_trust_scale(trials, cohort, rng)
+    trust_scale = _fit_trust_scale([source.draw(rng) for _ in range(_SCALING_CLIPS)], cohort)
 
+    trials = Trials(source, cohort)
     results: list[Trial] = []
     for _ in trange(clips, desc="calibrating", disable=None):
-        clip = trials.clip(rng)
-        heard = weigh(clip.fingerprints, cohort, trust_scale)
-        if rng.random() < 0.3 and len(heard) > 24:  # a stream's windows have no bare edges
-            margin = notes.delay_steps
-            clip = replace(clip, skipped_steps=margin)
-            heard = heard[margin : len(heard) - margin]
-        results += trials.run(clip, heard, rng)
+        clip = source.draw(rng)
+        results += trials.run(clip, weigh(clip.fingerprints, cohort, trust_scale), rng)
     calibration = fit_rule(results, cohort, trust_scale, len(rows), rng)
     return pack_model(network, replace(notes, calibration=calibration.to_notes()))
 
@@ -71,16 +70,28 @@ def fit_rule(
     features = np.stack([trial.features for trial in results])
     lowest, highest = np.quantile(features, [0.0005, 0.9995], axis=0).astype(np.float32)
     highest += 1e-3
-    hidden, output = fit_perceptron(scale_features(features, lowest, highest), is_right, rng)
-    rule = Calibration(cohort, trust_scale, lowest, highest, hidden, output, rows, {}, {})
+    scaled = scale_features(features, lowest, highest)
 
-    log_odds = rule.log_odds(features)
+    def fit(chosen: np.ndarray) -> Calibration:
+        weights = fit_perceptron(scaled[chosen], is_right[chosen], rng)
+        return Calibration(cohort, trust_scale, lowest, highest, *weights, rows, {}, {})
+
+    # Thresholds come from trials that the perceptron was not fitted to, and from the larger
+    # libraries, where luck has the most chances.
+    folds = np.arange(len(results)) * _FOLDS // len(results)
+    log_odds = np.concatenate(
+        [fit(folds != fold).log_odds(features[folds == fold]) for fold in range(_FOLDS)]
+    )
+    wrong = log_odds[
+        ~is_known & ~np.array([trial.is_small or trial.shares_a_loop for trial in results])
+    ]
+    rule = fit(folds >= 0)
     for thresholds, rates in (
         (rule.clip_thresholds, CLIP_FALSE_RATES),
         (rule.stream_thresholds, STREAM_FALSE_RATES),
     ):
         for name, rate in rates.items():
-            thresholds[name] = max(threshold(log_odds[~is_known], rate), _LEAST_THRESHOLD)
+            thresholds[name] = max(threshold(wrong, rate), _LEAST_THRESHOLD)
     accepted = log_odds >= rule.clip_thresholds["normal"]
     log.info(
         "held back: %.1f%% of known clips named, and %d of %d unknown ones",
@@ -91,11 +102,11 @@ def fit_rule(
     return rule
 
 
-def _fit_trust_scale(trials: Trials, cohort: Floats, rng: np.random.Generator) -> float:
+def _fit_trust_scale(clips: list[Clip], cohort: Floats) -> float:
     """The factor on the trust under which the true rows are likeliest."""
-    clips = [trials.clip(rng) for _ in range(_SCALING_CLIPS)]
+    clips = [clip for clip in clips if clip.music is not None]
     heard = sum((clip.fingerprints for clip in clips[1:]), clips[0].fingerprints)
-    cosines = (heard.vectors * np.concatenate([trials.true_rows(clip) for clip in clips])).sum(1)
+    cosines = (heard.vectors * np.concatenate([clip.clean_vectors for clip in clips])).sum(axis=1)
 
     def likelihood(scale: float) -> float:
         ratios = weigh(heard, cohort, scale).log_ratios(cosines, np.arange(len(cosines)))

@@ -28,9 +28,9 @@ def add_arguments(parser: argparse.ArgumentParser, command: str) -> None:
     add_corpus_arguments(parser)
     add = parser.add_argument
     add("-o", "--output", type=Path, required=True, metavar="MODEL")
-    add("--clips", type=int, default=10_000, help="held-back clips to calibrate on")
+    add("--clips", type=int, default=8000, help="held-back clips to calibrate on")
     if command == "network":
-        add("--steps", type=int, default=14_000, help="batches to train on; resumes if stopped")
+        add("--steps", type=int, default=9000, help="batches to train on; resumes if stopped")
     else:
         add("--model", type=Path, required=True, help="the model whose network is kept")
 
@@ -47,14 +47,14 @@ def run(arguments: argparse.Namespace) -> int:
             f"only {len(pieces)} pieces are long enough, which leaves too few to hold back for "
             "calibration. Add folders, or raise --composed."
         )
-    acoustics = Acoustics(arguments.acoustics, seed=arguments.seed, variety=500)
     if is_training:
-        network, notes = _train([p for p in pieces if not p.held_back], acoustics, arguments)
+        network, notes = _train([p for p in pieces if not p.held_back], arguments)
     else:
         network, notes = unpack_model(read_model(arguments.model), origin=str(arguments.model))
 
     from earmark_export.training.calibrate import calibrate
 
+    acoustics = Acoustics(arguments.acoustics, seed=arguments.seed + 1, variety=100)
     options = {"seed": arguments.seed, "clips": arguments.clips}
     arguments.output.write_bytes(calibrate(network, notes, held_back, acoustics, **options))
     print(f"Wrote {arguments.output}")
@@ -78,13 +78,12 @@ def read_corpus(arguments: argparse.Namespace) -> list[Piece]:
     return gather(folders, cache=arguments.work / "decoded", soundfont=arguments.soundfont)
 
 
-def _train(
-    pieces: list[Piece], acoustics: Acoustics, arguments: argparse.Namespace
-) -> tuple[bytes, Notes]:
+def _train(pieces: list[Piece], arguments: argparse.Namespace) -> tuple[bytes, Notes]:
     from earmark_export.training.fit_network import BATCH_SIZE, fit_network
     from earmark_export.training.pairs import CONTEXT_STEPS, Pairs
     from earmark_export.training.tflite_writer import write_network
 
+    acoustics = Acoustics(arguments.acoustics, seed=arguments.seed, variety=500)
     pairs = Pairs(pieces, acoustics, size=BATCH_SIZE, seed=arguments.seed)
     checkpoint = arguments.work / f"network-{arguments.seed}.pt"
     network = fit_network(pairs, steps=arguments.steps, seed=arguments.seed, checkpoint=checkpoint)
