@@ -13,6 +13,7 @@ from earmark.cli.main import main
 from earmark.daemon import printers
 from earmark.events import Ended, Neighbour, Started, Track, Unrecognised
 from earmark.units import RATE_HZ
+from earmark_tools.tunes import tune
 from tests.support.daemon import summarise
 
 PLAYS = [("started", "Amber"), ("ended", "Amber"), ("started", "Birch"), ("ended", "Birch")]
@@ -86,6 +87,13 @@ def test_a_title_stays_text_in_a_terminal():
     lines = [printers.readable_line(event, live=True) for event in (started, ended, unknown)]
     assert all(line.isprintable() and "a [2J b" in line for line in lines)
     assert "Jazz, 120 BPM, like" in lines[2]
+
+
+def test_unknown_music_is_described_only_when_asked(listen, tmp_path):
+    soundfile.write(tmp_path / "new.wav", tune(11, seconds=30), RATE_HZ)
+    assert not listen("--input", tmp_path / "new.wav").out
+    (event,) = parse(listen("--input", tmp_path / "new.wav", "--unrecognised", "--json").out)
+    assert event["type"] == "unrecognised"
 
 
 def test_raw_samples_in_a_file_are_read_as_the_flags_say(listen, evening, tmp_path):
