@@ -41,8 +41,7 @@ def take_in(
     if not count:
         return
     with (
-        closing(survey.pending()) as files,  # a cursor left open would keep the catalogue locked
-        closing(_outcomes(files, brief, request)) as outcomes,
+        closing(_outcomes(survey.pending(), brief, request)) as outcomes,
         _Progress(count, size) as progress,
     ):
         for done, (file, outcome) in enumerate(outcomes, 1):

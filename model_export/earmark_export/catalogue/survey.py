@@ -1,6 +1,6 @@
 """Sets the files on disk beside the files in the catalogue."""
 
-from collections.abc import Generator
+from collections.abc import Iterator
 from sqlite3 import Connection
 
 from earmark import __version__
@@ -33,15 +33,18 @@ class Survey:
             "SELECT count(*), coalesce(sum(size), 0) FROM found WHERE state = ?", [state]
         ).fetchone()
 
-    def pending(self) -> Generator[Found, None, None]:
+    def pending(self) -> Iterator[Found]:
         """Biggest first, so that no core is left with a long file at the end."""
-        for folder, path, volume, *stamp in self._catalogue.execute(
-            "SELECT folder, path, volume, size, modified_ns, changed_ns FROM found"
-            " WHERE state = 'pending' ORDER BY size DESC"
-        ):
-            yield Found(
-                to_path(folder), to_path(folder) / to_path(path), to_path(volume), Stamp(*stamp)
+        self._catalogue.execute(
+            "CREATE TEMP TABLE queue AS SELECT folder, path, volume, size, modified_ns, changed_ns"
+            " FROM found WHERE state = 'pending' ORDER BY size DESC"
+        )
+        # One query each: while a cursor is open, SQLite lets its write-ahead log grow and grow.
+        for number in range(self.count("pending")[0]):
+            ((folder, path, volume, *stamp),) = self._catalogue.execute(
+                "SELECT * FROM queue WHERE rowid = ?", [number + 1]
             )
+            yield Found(to_path(folder), to_path(folder, path), to_path(volume), Stamp(*stamp))
 
     def _state(self, file: Found, known: frozenset[str]) -> str:
         folder, path, *details = file_columns(file)

@@ -1,9 +1,11 @@
 import os
 import shutil
+from pathlib import Path
 
 import pytest
 
 from earmark.database.manifest import read_manifest
+from earmark_export import intake
 from tests.support.databases import flip_byte, paths, snapshot
 from tests.support.exporting import write_song
 
@@ -114,6 +116,20 @@ def test_a_collection_that_has_moved_goes_by_its_new_name(export):
     (track,) = export(export.music).values()
     assert export(export.music.rename(export.root / "new"))["new/1.flac"].id == track.id
     assert export.decoded == [] and "duplicate" not in export.out
+
+
+def test_the_write_ahead_log_does_not_grow_with_the_collection(export, monkeypatch):
+    export.add(*range(12))
+    record, sizes = intake.record_examined, []
+
+    def note_and_record(catalogue, *rest):
+        catalogue.execute("PRAGMA wal_autocheckpoint = 1")
+        sizes.append(Path(f"{export.catalogue}-wal").stat().st_size)
+        return record(catalogue, *rest)
+
+    monkeypatch.setattr(intake, "record_examined", note_and_record)
+    export(export.music)
+    assert sizes[-1] < 1.5 * sizes[1]
 
 
 def test_two_fresh_exports_give_the_same_bytes(export):
