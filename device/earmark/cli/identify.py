@@ -86,5 +86,6 @@ def _describe(match: MatchJson | None) -> str:
         return "no match"
     track = match["track"]
     name = " - ".join(filter(None, (track["artist"], track["title"])))
+    place = clock_time(round(match["offset"]))
     speed = f", speed {match['speed'] - 1:+.1%}" if abs(match["speed"] - 1) >= 0.002 else ""
-    return f"{name}, at {clock_time(match['offset'])}{speed} (confidence {match['confidence']:.2f})"
+    return f"{name}, at {place}{speed} (confidence {match['confidence']:.2f})"

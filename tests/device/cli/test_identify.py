@@ -17,7 +17,7 @@ from tests.support.identifying import assert_found, identify
 @pytest.fixture(autouse=True)
 def clips(library, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    save(tmp_path / "clip.wav", library.tunes[0].clip(21.5, 4))
+    save(tmp_path / "clip.wav", library.tunes[0].clip(21.2, 4))
     save(tmp_path / "other.wav", tune(99, seconds=3))
     (tmp_path / "notes.txt").write_text("Buy more records.")
 
@@ -100,5 +100,5 @@ def test_a_daemon_gives_the_same_answers_through_its_socket(library, home, capsy
             daemon.kill()
     found, unknown, bad = map(json.loads, capsys.readouterr().out.splitlines())
     assert found["match"]["track"]["title"] == "Amber"
-    assert found["match"]["offset"] == pytest.approx(21.5, abs=0.15)
+    assert found["match"]["offset"] == pytest.approx(21.2, abs=0.15)
     assert (unknown["match"], bad["error"]) == (None, "not an audio file")
