@@ -3,8 +3,10 @@
 import ctypes
 import sys
 
-_M_MMAP_THRESHOLD, _M_ARENA_MAX = -3, -8
-_LARGE_BYTES = 256 << 10
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
+# Above the search's everyday arrays: mapping those afresh each time costs half as much CPU again.
+_LARGE_BYTES = 1 << 20
+_SPARE_BYTES = 4 << 20
 
 
 def keep_small() -> None:
@@ -12,6 +14,7 @@ def keep_small() -> None:
     _call("mallopt", _M_ARENA_MAX, 1)  # or each thread hoards what it has freed
     # Left alone, this rises to the largest block yet freed, which is the model file.
     _call("mallopt", _M_MMAP_THRESHOLD, _LARGE_BYTES)
+    _call("mallopt", _M_TRIM_THRESHOLD, _SPARE_BYTES)
 
 
 def give_back() -> None:
