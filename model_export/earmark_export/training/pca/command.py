@@ -15,10 +15,12 @@ from earmark.fingerprint.model_file import unpack_model
 from earmark.text import printable
 from earmark_export.distortions.acoustics import Acoustics
 from earmark_export.training.pca.sample import sample_collection
-from earmark_export.training.pca.train import train
+from earmark_export.training.pca.train import DEFAULT_CLIPS, train
 
 _FEWEST_CLIPS = 200
 _MOST_CLIPS = 100_000
+_CLIPS_PER_BACKGROUND = 60  # making a background costs as much as several clips
+_MOST_BACKGROUNDS = 64
 
 
 def add_arguments(parser: argparse.ArgumentParser, command: str) -> None:
@@ -34,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser, command: str) -> None:
     add(
         "--clips",
         type=int,
-        default=4000,
+        default=DEFAULT_CLIPS,
         metavar="COUNT",
         help="held-back clips to calibrate on, which sets the time taken (default: %(default)s)",
     )
@@ -44,7 +46,8 @@ def add_arguments(parser: argparse.ArgumentParser, command: str) -> None:
 def run(arguments: argparse.Namespace) -> int:
     logging.basicConfig(level=logging.INFO, format="%(message)s")
     _check(arguments)
-    acoustics = Acoustics(arguments.acoustics, seed=arguments.seed, variety=48)
+    variety = min(arguments.clips // _CLIPS_PER_BACKGROUND, _MOST_BACKGROUNDS)
+    acoustics = Acoustics(arguments.acoustics, seed=arguments.seed, variety=variety)
     recordings = sample_collection(
         arguments.folders,
         np.random.default_rng(arguments.seed),

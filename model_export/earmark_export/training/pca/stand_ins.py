@@ -1,4 +1,4 @@
-"""Synthetic recordings that round out a small collection.
+"""Made-up recordings that round out a small collection.
 
 Two or three held-back chimes cannot show an accept rule all the ways in which a stranger may
 resemble a track.
@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from itertools import cycle, islice
 
 import numpy as np
+from scipy import signal
 
 from earmark.units import RATE_HZ, Samples
 from earmark_export.distortions import synthetic
@@ -15,15 +16,26 @@ from earmark_export.distortions.shaping import unit
 
 ENOUGH = 12
 
-_LENGTH = 20 * RATE_HZ
+_LENGTH = 12 * RATE_HZ
+_SCRAP = RATE_HZ // 5  # about a syllable
 _SCALE = np.array([0, 2, 4, 5, 7, 9, 11, 12, 14, 16])
 _PARTIALS = ((1, 2, 3, 4, 5, 6), (1, 2.76, 5.4), (0.5, 1, 1.2, 1.5, 2, 2.5))  # string, bar, bell
 
 
 def rounded_out(recordings: Sequence[Samples], rng: np.random.Generator) -> list[Samples]:
-    """The recordings, and as many melodies and voices as it takes to make ENOUGH."""
-    makers = islice(cycle([_melody, _melody, synthetic.voice]), max(0, ENOUGH - len(recordings)))
-    return [*recordings, *(make(_LENGTH, rng) for make in makers)]
+    """The recordings, with mosaics of them, melodies and voices, to make ENOUGH in all."""
+    missing = max(0, ENOUGH - len(recordings))
+    sources = islice(cycle(recordings), missing - missing // 3)
+    makers = islice(cycle([_melody, synthetic.voice]), missing // 3)
+    mosaics = [_mosaic(source, rng) for source in sources]
+    return [*recordings, *mosaics, *(make(_LENGTH, rng) for make in makers)]
+
+
+def _mosaic(recording: Samples, rng: np.random.Generator) -> Samples:
+    """Scraps of a recording in a new order: the same voice or bell, with something else to say."""
+    starts = rng.integers(len(recording) - _SCRAP, size=_LENGTH // _SCRAP)
+    scraps = recording[starts[:, None] + np.arange(_SCRAP)] * signal.windows.tukey(_SCRAP, 0.1)
+    return scraps.ravel().astype(np.float32)
 
 
 def _melody(length: int, rng: np.random.Generator) -> Samples:

@@ -15,6 +15,7 @@ from earmark_export.training.pca.stand_ins import rounded_out
 from earmark_export.training.tflite_writer import write_network
 
 FEWEST_RECORDINGS = 4
+DEFAULT_CLIPS = 3000
 
 _CLIPS_PER_PAIR = 5  # saying "unknown" takes more examples than finding the directions does
 
