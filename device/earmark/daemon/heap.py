@@ -1,12 +1,12 @@
 """Keeps glibc's allocator from holding on to memory. Elsewhere these do nothing."""
 
 import ctypes
+import gc
 import sys
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
-# Above the search's everyday arrays: mapping those afresh each time costs half as much CPU again.
-_LARGE_BYTES = 1 << 20
-_SPARE_BYTES = 4 << 20
+_LARGE_BYTES = 512 << 10
+_SPARE_BYTES = 1 << 20  # with less, the heap shrinks and grows at every block, which costs CPU
 
 
 def keep_small() -> None:
@@ -19,6 +19,7 @@ def keep_small() -> None:
 
 def give_back() -> None:
     """Return freed memory to the system, after something that needed much of it."""
+    gc.collect()
     _call("malloc_trim", 0)
 
 

@@ -54,6 +54,7 @@ class Reloader:
 
         try:
             verify_in_child(folder := resolved(self._folder))
+            heap.give_back()  # makes room, since two databases are about to be open
             with contextlib.ExitStack() as unless_swapped:
                 database = unless_swapped.enter_context(Database(folder))
                 old = self._inbox.call(lambda: self._hearing.swap(database))
