@@ -22,10 +22,10 @@ from earmark_export.training.corpus import gather
 _LENGTH = 14 * RATE_HZ  # two whole passages and a short one
 
 
-def excerpt(recording: np.ndarray, rng: np.random.Generator) -> Samples:
+def excerpt(recording: np.ndarray, rng: np.random.Generator, *, stretch: float = 0.2) -> Samples:
     start = rng.integers(len(recording) - _LENGTH)
     samples = recording[start : start + _LENGTH].astype(np.float32)
-    return change_speed(samples, np.exp(rng.uniform(-0.2, 0.2)))
+    return change_speed(samples, np.exp(rng.uniform(-stretch, stretch)))
 
 
 def bare_chords(rng: np.random.Generator) -> Samples:
@@ -58,7 +58,7 @@ def music(recordings: Sequence[np.ndarray], acoustics: Acoustics) -> Iterator[Sa
 def others(recordings: Sequence[Samples], acoustics: Acoustics, count: int) -> Iterator[Samples]:
     rng = np.random.default_rng(2)
     makers = [
-        *[lambda: excerpt(recordings[rng.integers(len(recordings))], rng)] * 10,
+        *[lambda: excerpt(recordings[rng.integers(len(recordings))], rng, stretch=0.6)] * 10,
         *[lambda: machine(_LENGTH, rng)] * 4,
         *[lambda: acoustics.background("noise", _LENGTH, rng)] * 2,
         *[lambda: acoustics.background("crowd", _LENGTH, rng)] * 2,
@@ -85,7 +85,7 @@ def cues_of(clips: Iterable[Samples]) -> Floats:
 def fit(positive: Floats, negative: Floats) -> None:
     cues = np.concatenate([positive, negative])
     mean, spread = cues.mean(axis=0), cues.std(axis=0)
-    network = MLPClassifier(24, "tanh", solver="lbfgs", alpha=3, max_iter=300, random_state=0)
+    network = MLPClassifier(24, "tanh", solver="lbfgs", alpha=3, max_iter=400, random_state=0)
     network.fit((cues - mean) / spread, np.arange(len(cues)) < len(positive))
     first = network.coefs_[0] / spread[:, None]
     weights = {
@@ -116,7 +116,10 @@ def main() -> None:
         path for kind in ("speech", "noise") for path in (arguments.acoustics / kind).iterdir()
     ]
     sounds = [read_file(path) for path in sorted(paths)]
-    fit(cues_of(music(recordings, acoustics)), cues_of(others(sounds, acoustics, len(recordings))))
+    fit(
+        cues_of(music(recordings, acoustics)),
+        cues_of(others(sounds, acoustics, 2 * len(recordings))),
+    )
 
 
 if __name__ == "__main__":

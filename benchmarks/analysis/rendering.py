@@ -60,6 +60,8 @@ class Renderer:
 
     def _render(self, timed: Timed, seconds: float) -> Samples:
         track, now, midi = mido.MidiTrack(), 0, io.BytesIO()
+        # FluidSynth renders until every voice has ended, so none may start after the silence.
+        timed = [(at, m) for at, m in timed if at < seconds or not getattr(m, "velocity", 0)]
         silence = [
             (seconds, mido.Message("control_change", channel=c, control=120)) for c in range(16)
         ]
@@ -78,7 +80,7 @@ class Renderer:
                 options = ["-niq", "-C0", "-g0.4", f"-r{RENDER_HZ}", "-F", rendered]
                 options += ["-o", "synth.dynamic-sample-loading=1"]
                 command = ["fluidsynth", *options, self.soundfont, source]
-                subprocess.run(command, check=True, capture_output=True)
+                subprocess.run(command, check=True, capture_output=True, timeout=120)
                 rendered.replace(path)
         return read_file(path, rate_hz=self.rate_hz)[: int(seconds * self.rate_hz)]
 

@@ -67,6 +67,7 @@ def main() -> None:
     start = time.process_time()
     found = [(group, model) for group, samples in pieces if (model := model_of(samples))]
     speed = sum(len(samples) for _, samples in pieces) / RATE_HZ / (time.process_time() - start)
+    found = list(dict.fromkeys(found))  # one package links each track under six languages
     groups, models = np.array([group for group, _ in found]), [model for _, model in found]
     print(f"{len(models)} tracks, modelled at {speed:.0f} times real time")
 

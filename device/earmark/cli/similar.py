@@ -40,7 +40,8 @@ def run(arguments: argparse.Namespace) -> int:
         raise EarmarkError(f"-n must be 1 or more, not {arguments.count}.")
     if arguments.m3u and arguments.m3u.is_file() and not _is_playlist(arguments.m3u):
         raise EarmarkError(f"{arguments.m3u} is not a playlist, so --m3u will not overwrite it.")
-    status, tracks = 0, {}
+    status = 0
+    tracks: dict[str, Track] = {}
     with Database(arguments.db or paths.default_database()) as database:
         timbre_file(database)  # says so before any file is decoded
         for query in arguments.files:

@@ -27,13 +27,15 @@ def track_beats(evidence: Floats, periods: Floats) -> NDArray[np.float64]:
     totals[:, longest:-shortest] = evidence - straying
     # onward[state, column]: the best chain that ends there and is next to take that interval.
     onward = np.zeros_like(totals)
-    sources = (np.arange(len(intervals)) * totals.shape[1] - intervals)[:, None] + range(shortest)
-    flat, moves_by_source = onward.ravel(), moves[:, :, None]
+    sources = (np.arange(len(intervals)) * totals.shape[1] - intervals)[:, None] + np.arange(
+        shortest
+    )
+    flat, moves_by_source = onward.ravel(), moves[:, :, None].repeat(shortest, axis=2)
     # No beat depends on one less than `shortest` frames before it, so that many are done at once.
     for start in range(longest, longest + len(evidence), shortest):
         block = totals[:, start : start + shortest]
         block += flat.take(sources + start)
-        onward[:, start : start + shortest] = (block[:, None] + moves_by_source).max(axis=0)
+        onward[:, start : start + shortest] = np.maximum.reduce(block[:, None] + moves_by_source)
 
     ending = totals[:, longest:-shortest][:, -int(periods[-1]) - 1 :]
     state, place = divmod(int(ending.argmax()), ending.shape[1])

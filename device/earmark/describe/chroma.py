@@ -12,6 +12,7 @@ NOTES = ("C", "C#", "D", "Eb", "E", "F", "F#", "G", "Ab", "A", "Bb", "B")
 # Each register's weight at some octaves above C1, joined by straight lines.
 _BASS = ((0, 1.6, 2.4), (1, 1, 0))
 _TREBLE = ((1.2, 2.2, 3.8, 6), (0, 1, 1, 0))
+_CIRCLE = np.exp(2j * np.pi * (np.arange(PITCHES) - 1) / 3).astype(np.complex64)
 
 
 def fold(pitches: Floats) -> Floats:
@@ -24,8 +25,7 @@ def tuning_vector(bins: Floats) -> np.ndarray:
 
     The angle is the distance from concert pitch. The length is large if the notes agree on it.
     """
-    angles = (np.arange(bins.shape[-1], dtype=np.float32) - 1) * np.float32(2 * np.pi / 3)
-    return bins @ np.cos(angles) + 1j * (bins @ np.sin(angles))
+    return bins @ _CIRCLE[: bins.shape[-1]]
 
 
 def tuning(chroma: Floats) -> float:

@@ -25,7 +25,7 @@ def _held_notes(pitches: Floats) -> list[Floats]:
     moving = pitches - pitches.mean(axis=1, keepdims=True)
     whole = _dot(pitches, pitches) + _TINY
     cues = [_dot(moving, moving) / whole]
-    for part in np.split(moving, [3 * BINS_PER_OCTAVE], axis=2):
+    for part in map(np.ascontiguousarray, np.split(moving, [3 * BINS_PER_OCTAVE], axis=2)):
         energy = _dot(part, part) + 0.02 * whole
         cues += [_dot(part[:, lag:], part[:, :-lag]) / energy for lag in (1, 2, 4)]
     mean_square = whole / pitches[0].size
@@ -61,4 +61,4 @@ def _pulse(onsets: Floats) -> list[Floats]:
 
 
 def _dot(a: Floats, b: Floats) -> Floats:
-    return np.einsum("pfb,pfb->p", a, b)
+    return (a.reshape(len(a), 1, -1) @ b.reshape(len(b), -1, 1)).ravel()

@@ -11,7 +11,7 @@ from earmark.describe.key import find_key
 from earmark.describe.music import is_music, music_scores, sounding_frames
 from earmark.describe.passages import Passage, Passages
 from earmark.describe.rhythm import beats_to_tempo, find_beats
-from earmark.describe.spectrogram import SHORTS_PER_LONG
+from earmark.describe.spectrogram import BINS_PER_OCTAVE, SHORTS_PER_LONG
 from earmark.units import RATE_HZ, Floats, Samples
 
 _BATCH = 30 * RATE_HZ  # several passages cost little more than one
@@ -26,7 +26,7 @@ class Description:
     chords: list[Chord] = field(default_factory=list)
     tuning: int | None = None  # cents above A = 440 Hz
     chromagram: Floats = field(  # (long frames, 36), for plots
-        default_factory=lambda: np.empty((0, chromas.BINS_PER_OCTAVE), np.float32),
+        default_factory=lambda: np.empty((0, BINS_PER_OCTAVE), np.float32),
         repr=False,
         compare=False,
     )
@@ -35,14 +35,14 @@ class Description:
 def describe(chunks: Iterable[Samples]) -> Description:
     """Describe a stream of mono audio at RATE_HZ. Only its features are kept, not the audio."""
     stage, passages, length, pushed = Passages(), [], 0, 0
-    waiting = [np.empty(0, np.float32)]
+    waiting: list[Samples] = []
     for chunk in chunks:
-        waiting.append(chunk)
-        length += len(chunk)
         if length - pushed >= _BATCH:
             passages += stage.push(np.concatenate(waiting))
-            waiting, pushed = waiting[:1], length
-    passages += stage.push(np.concatenate(waiting)) + stage.finish()
+            waiting, pushed = [], length
+        waiting.append(chunk)
+        length += len(chunk)
+    passages += stage.finish(*waiting)
     return describe_passages(passages, duration=length / RATE_HZ)
 
 

@@ -25,7 +25,7 @@ def music_scores(passages: Sequence[Passage]) -> Floats:
     """Each passage's log-odds of being music, or NaN if it is silent or too short to judge."""
     levels = np.array([passage.power.mean() for passage in passages])
     scores = np.full(len(passages), np.nan, np.float32)
-    audible = np.flatnonzero(levels > _threshold(levels))
+    audible = np.flatnonzero(levels > _threshold(levels)).tolist()
     judged = {at: cues for at in audible if (cues := passages[at].cues) is not None}
     if judged:
         scores[list(judged)] = music_log_odds(np.stack(list(judged.values())))

@@ -49,9 +49,9 @@ class Passages:
             return []
         return _analyse(np.stack([rows[at : at + PASSAGE_FRAMES + 2 * MARGIN] for at in starts]))
 
-    def finish(self) -> list[Passage]:
-        """Return the rest. The last passage may be shorter or a little longer than the others."""
-        passages = self.push(np.zeros(LONG_LENGTH - 1, np.float32))
+    def finish(self, *last: Samples) -> list[Passage]:
+        """Take any last chunks, and return the rest. The final passage has its own length."""
+        passages = self.push(np.concatenate([*last, np.zeros(LONG_LENGTH - 1, np.float32)]))
         rows = np.pad(self._rows, ((0, MARGIN), (0, 0)))
         return passages + (_analyse(rows[None]) if len(rows) > 2 * MARGIN else [])
 

@@ -3,7 +3,6 @@
 from functools import cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from earmark.fingerprint.mclt import mclt, mclt_power
 from earmark.units import RATE_HZ, Floats
@@ -27,8 +26,8 @@ _FLOOR_BINS = 32
 
 def band_powers(frames: Floats) -> Floats:
     """Mel bands of the short frames from each long frame's centre on: (frames, shorts, BANDS)."""
-    later_half = frames[:, LONG_HOP - _SHORT_HOP :]
-    shorts = sliding_window_view(later_half, 2 * _SHORT_HOP, axis=1)[:, ::_SHORT_HOP]
+    halves = frames[:, LONG_HOP - _SHORT_HOP :].reshape(len(frames), -1, _SHORT_HOP)
+    shorts = np.concatenate([halves[:, :-1], halves[:, 1:]], axis=2)
     power = mclt_power(shorts).reshape(-1, _SHORT_HOP)
     return (power @ _mel_filters()).reshape(-1, SHORTS_PER_LONG, BANDS)
 

@@ -22,7 +22,7 @@ from earmark.units import RATE_HZ, Floats, Samples
 _PASSAGES = 4  # twenty seconds
 _NEIGHBOURS = 3
 _BLOCK = 3 * LONG_HOP  # analysed at once: smaller blocks cost more, and larger keep more audio
-_SURE = 2.0  # the mean log-odds of music that an event needs
+_SURE = 2.5  # the mean log-odds of music that an event needs
 _GAP_FRAMES = round(1.5 / SHORT_S)
 _GAP_DEPTH = 10 ** (-25 / 10)
 _JUMP_S = 1.0
@@ -118,4 +118,5 @@ class _Stretch:
         """After talk, the first passage of music may be part talk, so one more is needed."""
         scores = self._scores[-_PASSAGES:]
         doubted = (self._scores < DOUBTFUL).any()
-        return bool(len(scores) == _PASSAGES and scores.mean() > _SURE and not doubted)
+        sure = len(scores) == _PASSAGES and scores.mean() > _SURE and scores.min() > 0
+        return bool(sure and not doubted)

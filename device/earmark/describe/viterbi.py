@@ -9,9 +9,9 @@ from earmark.units import Floats, Ints
 
 def viterbi(scores: Floats, moves: Floats) -> Ints:
     """The states with the highest sum of `scores[step, state]` and `moves[to, from]`."""
-    totals = scores.copy()
+    totals, by_source = scores.copy(), moves.T.copy()
     for before, now in pairwise(totals):
-        now += (moves + before).max(axis=1)
+        now += np.maximum.reduce(by_source + before[:, None])
     path = [totals[-1].argmax()]
     for before in totals[-2::-1]:
         path.append((moves[path[-1]] + before).argmax())
