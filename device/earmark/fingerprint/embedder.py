@@ -6,28 +6,19 @@ import numpy as np
 
 from earmark.fingerprint.bands import BANDS, CHANNELS
 from earmark.fingerprint.model import Model
+from earmark.fingerprint.series import Series
 from earmark.units import FRAMES_PER_STEP, Floats
 
 _FLAT = 1e-3  # only digital silence has so little detail
 
 
 @dataclass(frozen=True)
-class Fingerprints:
+class Fingerprints(Series):
     """One fingerprint a step. Digital silence has a zero vector and no trust."""
 
     vectors: Floats  # (steps, dimensions), of unit length
     trust: Floats  # (steps,): times a dot product with a stored vector, a log-likelihood
-
-    def __len__(self) -> int:
-        return len(self.trust)
-
-    def __getitem__(self, steps: slice) -> "Fingerprints":
-        return Fingerprints(self.vectors[steps], self.trust[steps])
-
-    def __add__(self, later: "Fingerprints") -> "Fingerprints":
-        return Fingerprints(
-            np.concatenate([self.vectors, later.vectors]), np.concatenate([self.trust, later.trust])
-        )
+    clarity: Floats  # (steps,): the vector's length before scaling, which noise shortens
 
 
 class Embedder:
@@ -68,5 +59,5 @@ class Embedder:
         self._audible = self._audible[len(output) * FRAMES_PER_STEP :]
 
         vectors, trust = output[:, :-1], np.logaddexp(np.float32(0), output[:, -1])
-        scale = audible / np.maximum(np.linalg.norm(vectors, axis=1), np.float32(1e-12))
-        return Fingerprints(vectors * scale[:, None], trust * audible)
+        clarity = np.maximum(np.linalg.norm(vectors, axis=1), np.float32(1e-12))
+        return Fingerprints(vectors * (audible / clarity)[:, None], trust * audible, clarity)

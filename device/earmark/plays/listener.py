@@ -128,8 +128,9 @@ class Listener:
             retuned = lane.retuned(self._matcher, speed)
             again = self._seeker.seek(retuned, favoured, since_s=since_s, everywhere=True)
             if self._is_sure(again) or not is_new:
-                self._lane, self._speed, sighting = retuned, speed, again
-        return self._accept(sighting) if sighting and self._is_sure(sighting) else []
+                lane = self._lane = retuned
+                self._speed, sighting = speed, again
+        return self._accept(sighting, lane) if sighting and self._is_sure(sighting) else []
 
     def _is_current(self, sighting: Sighting | None) -> bool:
         if not (sighting and self._play):
@@ -144,7 +145,7 @@ class Listener:
             return False
         return self._is_current(sighting) and not self._play.is_replayed_by(sighting)
 
-    def _accept(self, sighting: Sighting) -> list[Event]:
+    def _accept(self, sighting: Sighting, lane: Lane) -> list[Event]:
         library = self._matcher.library
         follower = Follower(library, sighting)
         if self._play and self._is_current(sighting) and not self._play.is_replayed_by(sighting):
@@ -155,7 +156,7 @@ class Listener:
             library.track(sighting.verdict.track),
             sighting,
             follower,
-            began_s=max(sighting.span_s()[0], self._last_end_s, 0),
+            began_s=max(follower.first_heard_s(lane), self._last_end_s, 0),
             now_s=self._block_end_s,
             time=self._now(),
         )

@@ -20,6 +20,7 @@ class Alignments:
     tracks: Ints
     origins: Floats  # as a candidate's, but refined to a fraction of a step
     scores: Floats  # summed log-likelihood ratios against chance
+    cosines: Floats  # their plain means
     row_steps: Ints  # (candidates, rows): the step of the track at which each row lies
     rows: Floats  # (candidates, rows, dimensions), zero where the track has none
 
@@ -46,7 +47,8 @@ def align(library: Library, heard: Heard, candidates: Candidates, *, speed: floa
     best = 1 + scores[:, 1:-1].argmax(axis=1)
     before, peak, after = (scores[np.arange(count), best + side] for side in (-1, 0, 1))
     origins = candidates.origins + _SHIFTS[best] + vertex(before, peak, after).clip(-0.5, 0.5)
-    return Alignments(candidates.tracks, origins, peak, row_steps, rows)
+    means = (cosines[np.arange(count), :, best] * inside).sum(axis=1) / inside.sum(axis=1).clip(1)
+    return Alignments(candidates.tracks, origins, peak, means, row_steps, rows)
 
 
 def vertex(before: Floats, middle: Floats, after: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """The accept rule that travels with a model, as fitted by `earmark-train`."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -12,7 +12,7 @@ from earmark.units import Floats
 Sensitivity = Literal["low", "normal", "high"]
 SENSITIVITIES: tuple[Sensitivity, ...] = get_args(Sensitivity)
 
-RULE = 1  # names the set of features in evidence.py that the weights were fitted to
+RULE = 1  # rises whenever evidence.py gains features; a rule uses the first so many
 
 
 @dataclass(frozen=True)
@@ -28,15 +28,24 @@ class Calibration:
     most_rows: int  # in the largest library seen in fitting
     clip_thresholds: dict[str, float]
     stream_thresholds: dict[str, float]
+    # How the log-odds of luck rise with the first two features: clip length and library size.
+    luck: Floats = field(default_factory=lambda: np.zeros(2, np.float32))
 
     def log_odds(self, features: Floats) -> Floats:
         """Of a match being right, for features shaped (..., features)."""
-        scaled = scale_features(features, self.lowest, self.highest)
+        scaled = self._scale(features)
         units = np.tanh(scaled @ self.hidden[:-1] + self.hidden[-1])
         return np.concatenate([scaled, units], axis=-1) @ self.output[:-1] + self.output[-1]
 
+    def luck_of(self, features: Floats) -> Floats:
+        """What to take from the log-odds, for one threshold to suit every length and size."""
+        return self._scale(features)[..., :2] @ self.luck
+
+    def _scale(self, features: Floats) -> Floats:
+        return scale_features(features[..., : len(self.lowest)], self.lowest, self.highest)
+
     def to_notes(self) -> dict[str, Any]:
-        notes = {field.name: getattr(self, field.name) for field in fields(self)}
+        notes = dict(vars(self))
         notes["cohort"] = self.cohort.astype("<f2").tobytes()
         plain = {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in notes.items()}
         return {"rule": RULE, **plain}
@@ -46,7 +55,7 @@ class Calibration:
         notes = dict(model.notes.calibration or {})
         if (rule := notes.pop("rule", None)) is None:
             raise EarmarkError("the model has no calibration. Run `earmark-train calibrate` on it.")
-        if rule != RULE:
+        if rule not in range(1, RULE + 1):
             raise EarmarkError(f"the model's accept rule ({rule}) is too new. Update Earmark.")
         try:
             cohort = np.frombuffer(notes.pop("cohort"), "<f2").reshape(-1, model.dimensions)

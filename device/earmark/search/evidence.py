@@ -49,6 +49,9 @@ def gather_evidence(
     vectors = _between_steps(heard.vectors, places)
     trust = heard.trust[nearest]
     weights = trust / trust.sum()
+    clarity = heard.clarity[nearest]
+    clearest = (clarity / clarity.max()) ** 4
+    clearest /= clearest.sum()
     cosines = _dots(vectors, stored)
     ratios = np.maximum(heard.log_ratios(cosines, nearest), WORST_ROW)
     cosine, chance = weights @ cosines, heard.chance[nearest] / trust
@@ -61,6 +64,7 @@ def gather_evidence(
         _between_steps(heard.vectors, places + side * _NEAR_MISS_STEPS) for side in (-1, 1)
     )
 
+    # Stored models rely on this order. New features go at the end.
     features = [
         np.log(count),
         np.log(starts[-1]),
@@ -87,6 +91,10 @@ def gather_evidence(
         *np.arcsinh((alignments.scores[chosen] - rivals) / 8),
         *(rivals / max(alignments.scores[chosen], 1)).clip(max=1),
         weights @ (cosines - _ranked(near_cosines * is_own, _OWN_RANK, chance)),
+        # Noise excuses a poor match, but only where there is noise.
+        weights @ np.log(clarity),
+        clearest @ np.log(clarity),
+        clearest @ cosines,
     ]
     return Evidence(np.array(features, np.float32), places, ratios)
 

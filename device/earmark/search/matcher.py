@@ -25,8 +25,9 @@ class Verdict:
     track: int
     offset_s: float  # the place in the track at the first heard step
     speed: float
-    score: float
+    cosine: float
     log_odds: float
+    strength: float  # the same, less what luck gives a clip this long in a library this large
     evidence: Evidence
 
     @property
@@ -79,21 +80,23 @@ class Matcher:
         )
         if evidence is None:
             return None
+        log_odds = float(self.calibration.log_odds(evidence.features)) - self._size_penalty
         return Verdict(
             track=int(alignments.tracks[chosen]),
             offset_s=float(alignments.origins[chosen]) * STEP_S,
             speed=speed,
-            score=float(alignments.scores[chosen]),
-            log_odds=float(self.calibration.log_odds(evidence.features)) - self._size_penalty,
+            cosine=float(alignments.cosines[chosen]),
+            log_odds=log_odds,
+            strength=log_odds - float(self.calibration.luck_of(evidence.features)),
             evidence=evidence,
         )
 
-    def score_at(self, power: Floats, verdict: Verdict, speed: float) -> float:
-        """What a verdict's place would score at another speed, pivoting on the clip's middle."""
+    def cosine_at(self, power: Floats, verdict: Verdict, speed: float) -> float:
+        """How near a verdict's place would be at another speed, pivoting on the clip's middle."""
         heard = self.hear(power, speed)
         origin = verdict.offset_s / STEP_S + (verdict.speed - speed) * len(heard) / 2
         candidate = Candidates(np.array([verdict.track]), np.array([round(origin)]))
-        return float(align(self.library, heard, candidate, speed=speed).scores[0])
+        return float(align(self.library, heard, candidate, speed=speed).cosines[0])
 
 
 def choose(alignments: Alignments, favoured: int | None = None) -> int:

@@ -43,7 +43,7 @@ class Recogniser:
         verdict = self._search(power, 1.0)
         if odds_of(verdict) < self._threshold:
             verdict = max(verdict, self._scout(power), key=odds_of)
-        if verdict and verdict.log_odds >= PROMISING:
+        if verdict and verdict.strength >= PROMISING:
             return refine(self._matcher, power, verdict)
         return verdict
 
@@ -53,7 +53,7 @@ class Recogniser:
         middle = power[start : start + _SCOUT_FRAMES]
         best = max((self._search(middle, speed) for speed in OTHER_SPEEDS), key=odds_of)
         if best and len(middle) < len(power):
-            return self._search(power, best.speed) if best.log_odds >= 2 * PROMISING else None
+            return self._search(power, best.speed) if best.strength >= 2 * PROMISING else None
         return best
 
     def _search(self, power: Floats, speed: float) -> Verdict | None:

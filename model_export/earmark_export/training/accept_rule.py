@@ -27,7 +27,7 @@ def fit_perceptron(
         log_odds = (summed @ output.astype(np.float32)).astype(np.float64)
         error = (special.expit(log_odds) - is_right).astype(np.float32)
         back = inputs.T @ (error[:, None] * (1 - units**2)) * output[width:-1]
-        loss = np.logaddexp(0, np.where(is_right, -log_odds, log_odds)).sum()
+        loss = _log_loss(log_odds, is_right)
         return loss + _DECAY / 2 * weights @ weights, np.append(
             back, error @ summed
         ) + _DECAY * weights
@@ -40,13 +40,57 @@ def fit_perceptron(
     return weights[:split].reshape(-1, _UNITS), weights[split:]
 
 
+def restate(
+    output: Floats, log_odds: Floats, scaled: Floats, is_right: NDArray[np.bool_]
+) -> Floats:
+    """Rescale a perceptron's `output` so that its odds are true for these trials.
+
+    The first two features, the clip's length and the library's size, may shift the odds as well.
+    """
+    inputs = np.column_stack([log_odds, scaled[:, :2], np.ones(len(scaled))])
+    unchanged = np.array([1.0, 0, 0, 0])
+
+    def loss_and_gradient(weights: np.ndarray) -> tuple[float, np.ndarray]:
+        restated, moved = inputs @ weights, weights - unchanged
+        gradient = (special.expit(restated) - is_right) @ inputs + _DECAY * moved
+        return _log_loss(restated, is_right) + _DECAY / 2 * moved @ moved, gradient
+
+    slope, *shifts = optimize.minimize(loss_and_gradient, unchanged, jac=True, method="L-BFGS-B").x
+    output = (slope * output).astype(np.float32)
+    output[[0, 1, -1]] += shifts
+    return output
+
+
+def fit_luck(wrong_log_odds: Floats, scaled: Floats) -> Floats:
+    """Return `Calibration.luck`: the slopes of the wrong answers' upper tail."""
+    inputs = np.column_stack([scaled[:, :2], np.ones(len(scaled))])
+    share = _tail_length(len(scaled)) / len(scaled)
+
+    def loss_and_gradient(weights: np.ndarray) -> tuple[float, np.ndarray]:
+        """Quantile regression, with its corner rounded."""
+        above = wrong_log_odds - inputs @ weights
+        loss = (np.logaddexp(0, 4 * above) / 4 - share * above).sum() + weights[:2] @ weights[:2]
+        return loss, (share - special.expit(4 * above)) @ inputs + 2 * weights * [1, 1, 0]
+
+    fit = optimize.minimize(loss_and_gradient, np.zeros(3), jac=True, method="L-BFGS-B")
+    return fit.x[:2].astype(np.float32)
+
+
 def threshold(wrong_log_odds: Floats, false_rate: float) -> float:
     """The log-odds that wrong answers pass at `false_rate`.
 
     Such rates are too rare to count, so an exponential tail is fitted to the highest of them.
     """
-    count = min(max(int(_TAIL_SHARE * len(wrong_log_odds)), _FEWEST_IN_TAIL), len(wrong_log_odds))
+    count = _tail_length(len(wrong_log_odds))
     tail = np.sort(wrong_log_odds)[-count:]
     # Calibrated log-odds thin out by at most e a unit, so a steeper fit is only luck.
     spread = max(float((tail - tail[0]).mean()), 1.0)
     return float(tail[0] + spread * np.log(count / len(wrong_log_odds) / false_rate))
+
+
+def _tail_length(count: int) -> int:
+    return min(max(int(_TAIL_SHARE * count), _FEWEST_IN_TAIL), count // 2)
+
+
+def _log_loss(log_odds: np.ndarray, is_right: NDArray[np.bool_]) -> float:
+    return float(np.logaddexp(0, np.where(is_right, -log_odds, log_odds)).sum())

@@ -14,15 +14,15 @@ from earmark.search.calibration import Calibration, scale_features
 from earmark.search.heard import weigh
 from earmark.units import Floats, Samples
 from earmark_export.distortions.acoustics import Acoustics
-from earmark_export.training.accept_rule import fit_perceptron, threshold
+from earmark_export.training.accept_rule import fit_luck, fit_perceptron, restate, threshold
 from earmark_export.training.clips import Clip, Clips
 from earmark_export.training.trials import Trial, Trials
 
 log = logging.getLogger(__name__)
 
 # The share of unknown music that may pass one test. A stream is tested thousands of times an hour.
-CLIP_FALSE_RATES = {"low": 2e-5, "normal": 2e-4, "high": 2e-3}
-STREAM_FALSE_RATES = {"low": 5e-7, "normal": 5e-6, "high": 1e-4}
+CLIP_FALSE_RATES = {"low": 3e-5, "normal": 3e-4, "high": 2e-3}
+STREAM_FALSE_RATES = {"low": 2e-6, "normal": 2e-5, "high": 2e-4}
 
 _COHORT = 1024
 _FOLDS = 4
@@ -61,9 +61,10 @@ def calibrate(
 def fit_rule(
     results: list[Trial], cohort: Floats, trust_scale: float, rows: int, rng: np.random.Generator
 ) -> Calibration:
-    is_right = np.array([trial.is_right for trial in results])
-    is_known = np.array([trial.is_known for trial in results])
-    if min(np.count_nonzero(is_right), np.count_nonzero(is_known == 0)) < _FEWEST_TRIALS:
+    flags = [(t.is_right, t.is_known, t.is_contrived) for t in results]
+    is_right, is_known, is_contrived = np.array(flags, bool).reshape(-1, 3).T
+    is_unknown = ~is_known & ~is_contrived
+    if min(is_right.sum(), is_unknown.sum()) < _FEWEST_TRIALS:
         raise EarmarkError(
             "there is too little distinct held-back audio to calibrate on. Add more."
         )
@@ -73,33 +74,36 @@ def fit_rule(
     scaled = scale_features(features, lowest, highest)
 
     def fit(chosen: np.ndarray) -> Calibration:
-        weights = fit_perceptron(scaled[chosen], is_right[chosen], rng)
-        return Calibration(cohort, trust_scale, lowest, highest, *weights, rows, {}, {})
+        hidden, output = fit_perceptron(scaled[chosen], is_right[chosen], rng)
+        rule = Calibration(cohort, trust_scale, lowest, highest, hidden, output, rows, {}, {})
+        # Contrived rivals teach what to look for, but they overstate how often it happens.
+        fair = chosen & ~is_contrived
+        log_odds = rule.log_odds(features[fair])
+        return replace(rule, output=restate(output, log_odds, scaled[fair], is_right[fair]))
 
-    # Thresholds come from trials that the perceptron was not fitted to, and from the larger
-    # libraries, where luck has the most chances.
+    # Thresholds come from trials that the perceptron was not fitted to.
     folds = np.arange(len(results)) * _FOLDS // len(results)
     log_odds = np.concatenate(
         [fit(folds != fold).log_odds(features[folds == fold]) for fold in range(_FOLDS)]
     )
-    wrong = log_odds[
-        ~is_known & ~np.array([trial.is_small or trial.shares_a_loop for trial in results])
-    ]
-    rule = fit(folds >= 0)
-    for thresholds, rates in (
-        (rule.clip_thresholds, CLIP_FALSE_RATES),
-        (rule.stream_thresholds, STREAM_FALSE_RATES),
-    ):
-        for name, rate in rates.items():
-            thresholds[name] = max(threshold(wrong, rate), _LEAST_THRESHOLD)
-    accepted = log_odds >= rule.clip_thresholds["normal"]
+    luck = fit_luck(log_odds[is_unknown], scaled[is_unknown])
+    strengths = log_odds - scaled[:, :2] @ luck
+    wrong = strengths[is_unknown]
+    clip_thresholds, stream_thresholds = (
+        {name: max(threshold(wrong, rate), _LEAST_THRESHOLD) for name, rate in rates.items()}
+        for rates in (CLIP_FALSE_RATES, STREAM_FALSE_RATES)
+    )
     log.info(
         "held back: %.1f%% of known clips named, and %d of %d unknown ones",
-        100 * (accepted & is_right)[is_known].mean(),
-        accepted[~is_known].sum(),
-        (~is_known).sum(),
+        100
+        * (is_right & (strengths >= clip_thresholds["normal"]))[is_known & ~is_contrived].mean(),
+        (wrong >= clip_thresholds["normal"]).sum(),
+        len(wrong),
     )
-    return rule
+    rule = fit(folds >= 0)
+    return replace(
+        rule, clip_thresholds=clip_thresholds, stream_thresholds=stream_thresholds, luck=luck
+    )
 
 
 def _fit_trust_scale(clips: list[Clip], cohort: Floats) -> float:

@@ -11,12 +11,13 @@ from earmark.fingerprint.model import Model
 from earmark.fingerprint.pipeline import audio_to_rows, fingerprint_clip
 from earmark.fingerprint.spectra import Spectra
 from earmark.search.recogniser import WINDOW_S
-from earmark.units import RATE_HZ, Floats, Samples
+from earmark.units import RATE_HZ, ROW_S, Floats, Samples
 from earmark_export.distortions.acoustics import Acoustics
 from earmark_export.distortions.scene import LEAD_IN, anywhere
 from earmark_export.distortions.shaping import change_speed, db_to_gain, unit
 
-_SEMITONES = (0, -2, 2, -1, 1, 3)  # each makes the recordings new music, still in tune
+# Each key makes the recordings new music. Two are out of tune, as some whole albums are.
+_SEMITONES = (0, -2, 2, -0.7, 1.4, 3)
 _LOOP_SHARERS = 4
 _SHORTEST_S = 1.3
 _STREAM_SHARE = 0.3
@@ -27,6 +28,7 @@ _BACKGROUND_SHARE = 0.08
 class Clip:
     model: Model
     track: int
+    first_row: int  # of the track, where the clip starts
     music: Samples | None  # as it is on the record; None for a clip of background alone
     heard: Samples
     steps: slice  # those that are kept
@@ -85,7 +87,14 @@ class Clips:
         is_window = rng.random() < _STREAM_SHARE and len(heard) > 2.5 * RATE_HZ
         margin = self.model.notes.delay_steps * is_window
         music = None if is_background else played[LEAD_IN:]
-        return Clip(self.model, track, music, heard, slice(margin, -margin or None))
+        return Clip(
+            self.model,
+            track,
+            int(start / speed / RATE_HZ / ROW_S),
+            music,
+            heard,
+            slice(margin, -margin or None),
+        )
 
 
 def _sharing_loops(recordings: Sequence[Samples], rng: np.random.Generator) -> list[Samples]:

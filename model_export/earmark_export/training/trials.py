@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -12,11 +13,16 @@ from earmark.search.heard import NEIGHBOURS, Heard, Neighbours
 from earmark.search.library import MemoryLibrary, nearest
 from earmark.search.matcher import choose
 from earmark.search.voting import vote
-from earmark.units import Floats
+from earmark.units import STEPS_PER_ROW, Floats, Ints
 from earmark_export.training.clips import Clip, Clips
 
-_SUSPECT_LOG_RATIO = 4
-_SAME_AUDIO = 0.7  # mean cosine between clean fingerprints
+# What the library holds: the clip's track, only the rest of that track, or none of it.
+# Another passage of the same track stands in for a sibling: one with the same players and key.
+Holding = Literal["known", "sibling", "unknown"]
+
+_SUSPECT_LOG_RATIO = 3
+# The mean cosine between clean fingerprints at which two passages count as one.
+_SAME_AUDIO = {"known": 0.7, "sibling": 0.5, "unknown": 0.7}
 _NAMELESS = Track("", "", None, None, 0, "")
 _LEFT_OUT = -2
 
@@ -24,66 +30,85 @@ _LEFT_OUT = -2
 @dataclass(frozen=True)
 class Trial:
     features: Floats
-    is_known: bool  # the library held the clip's track
+    is_known: bool  # the library held the clip's passage
     is_right: bool
-    is_small: bool  # the library held only a few tracks
-    shares_a_loop: bool
+    is_contrived: bool  # its rival was made hard on purpose
 
 
 class Trials:
     def __init__(self, clips: Clips, cohort: Floats) -> None:
         self._clips = clips
         self._cohort = cohort
-        self._everything = self._library(0, len(clips.tracks))
-        firsts = range(0, len(clips.tracks), clips.per_key)
-        self._keys = [self._library(first, clips.per_key) for first in firsts]
+        self._everything = self._library(np.arange(len(clips.tracks)))
+        self._keys = list(map(self._library, self._everything[1].reshape(-1, clips.per_key)))
 
     def run(self, clip: Clip, heard: Heard, rng: np.random.Generator) -> Iterator[Trial]:
-        key, index = divmod(clip.track, self._clips.per_key)
-        yield from self._try(clip, heard, self._keys[key], index)
+        per_key = self._clips.per_key
+        key, index = divmod(clip.track, per_key)
+        yield from self._try(clip, heard, *self._keys[key])
         # Recordings that lie side by side are the most alike, which makes small libraries hard.
-        size = min(int(rng.choice([2, 2, 4, 12])), self._clips.per_key)
-        place = index - int(np.clip(index - rng.integers(size), 0, self._clips.per_key - size))
-        yield from self._try(clip, heard, self._library(clip.track - place, size), place)
+        size = min(int(rng.choice([2, 2, 4, 12])), per_key)
+        first = key * per_key + int(np.clip(index - rng.integers(size), 0, per_key - size))
+        copies = rng.choice(
+            [1, 2, 4], p=[0.8, 0.1, 0.1]
+        )  # as of an album, a single and their edits
+        yield from self._try(
+            clip, heard, *self._library(np.arange(first, first + size).repeat(copies))
+        )
         if rng.random() < 0.1:
-            yield from self._try(clip, heard, self._everything, clip.track)
+            yield from self._try(clip, heard, *self._everything)
 
-    def _try(self, clip: Clip, heard: Heard, library: MemoryLibrary, track: int) -> Iterator[Trial]:
+    def _try(
+        self, clip: Clip, heard: Heard, library: MemoryLibrary, tracks: Ints
+    ) -> Iterator[Trial]:
+        """Take more and more of the clip's track away."""
         cosines = heard.vectors @ library.all_rows.T
-        for is_known in (False,) if clip.music is None else (True, False):
-            if not is_known:
-                cosines[:, library.starts[track] : library.starts[track + 1]] = _LEFT_OUT
+        starts, per_key = library.starts, self._clips.per_key
+        own = []
+        for index in np.flatnonzero(tracks % per_key == clip.track % per_key):
+            version = cosines[:, starts[index] : starts[index + 1]]
+            if tracks[index] == clip.track:
+                own.append(version)
+            else:  # the same recording in another key is neither known nor unknown
+                version[:] = _LEFT_OUT
+        passage = slice(
+            max(0, clip.first_row - 3), clip.first_row + len(heard) // STEPS_PER_ROW + 7
+        )
+        stages: list[tuple[Holding, slice]] = [
+            ("known", slice(0)),
+            ("sibling", passage),
+            ("unknown", slice(None)),
+        ]
+        for holding, rows in stages if clip.music is not None else stages[-1:]:
+            for version in own:
+                version[:, rows] = _LEFT_OUT
             neighbours = Neighbours(*nearest(cosines, NEIGHBOURS))
-            candidates = vote(heard, neighbours, library.starts, speed=1)
+            candidates = vote(heard, neighbours, starts, speed=1)
             if not len(candidates.tracks):
                 continue
             alignments = align(library, heard, candidates, speed=1)
             best = choose(alignments)
             evidence = gather_evidence(
-                heard, neighbours, alignments, best, library.starts, self._cohort, speed=1
+                heard, neighbours, alignments, best, starts, self._cohort, speed=1
             )
-            if evidence is None:
+            is_own = bool(tracks[alignments.tracks[best]] == clip.track)
+            if evidence is None or (holding == "sibling" and not is_own):
                 continue
-            is_right = bool(alignments.tracks[best] == track)
+            is_right = is_own and holding == "known"
             # Soundtracks reuse whole passages. Finding one of those is neither right nor wrong.
             is_suspect = not is_right and evidence.log_ratios.mean() > _SUSPECT_LOG_RATIO
-            if not (is_suspect and _is_same_audio(clip, alignments, best)):
-                is_small = len(library.starts) <= self._clips.per_key
-                yield Trial(
-                    evidence.features,
-                    is_known,
-                    is_right,
-                    is_small,
-                    self._clips.shares_a_loop(clip.track),
-                )
+            if is_suspect and _sameness(clip, alignments, best) >= _SAME_AUDIO[holding]:
+                continue
+            is_contrived = holding == "sibling" or self._clips.shares_a_loop(clip.track)
+            yield Trial(evidence.features, holding == "known", is_right, is_contrived)
 
-    def _library(self, first: int, count: int) -> MemoryLibrary:
-        tracks = self._clips.tracks[first : first + count]
-        return MemoryLibrary(self._clips.model, [(_NAMELESS, rows) for rows in tracks])
+    def _library(self, tracks: Ints) -> tuple[MemoryLibrary, Ints]:
+        entries = [(_NAMELESS, self._clips.tracks[track]) for track in tracks.tolist()]
+        return MemoryLibrary(self._clips.model, entries), tracks
 
 
-def _is_same_audio(clip: Clip, alignments: Alignments, chosen: int) -> bool:
+def _sameness(clip: Clip, alignments: Alignments, chosen: int) -> float:
     rows, clean = alignments.rows[chosen], clip.clean_vectors
     steps = np.rint(alignments.row_steps[chosen] - alignments.origins[chosen]).astype(int)
     inside = (steps >= 0) & (steps < len(clean)) & rows.any(axis=1)
-    return bool((clean[steps[inside]] * rows[inside]).sum() > _SAME_AUDIO * inside.sum())
+    return float((clean[steps[inside]] * rows[inside]).sum() / max(inside.sum(), 1))

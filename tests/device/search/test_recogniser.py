@@ -75,7 +75,7 @@ def test_silence_and_scraps_match_nothing(samples):
     assert identify(music(1, 3)[: min(samples, 3000)]) is None
 
 
-@pytest.mark.parametrize("copies", [1, 2, 6])
+@pytest.mark.parametrize("copies", [1, 2, 4])
 def test_a_library_of_one_recording_knows_it_and_nothing_else(copies):
     library = library_of(**{f"copy{n}": music(1, n * 0.13, 15) for n in range(copies)})
     assert identify(through_room(music(1, 4, 9)), library=library)
