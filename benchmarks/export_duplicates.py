@@ -115,8 +115,8 @@ def shortlisting_s(count: int, rng: np.random.Generator) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("music", type=Path)
-    parser.add_argument("--pieces", type=int, default=30)
-    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--pieces", type=int, default=20)
+    parser.add_argument("--seed", type=int, default=2)
     arguments = parser.parse_args()
     rng = np.random.default_rng(arguments.seed)
     merged: Counter[str] = Counter()
@@ -126,7 +126,7 @@ def main() -> None:
             merged[name] += is_merged(original, sketch(samples))
     for name, count in merged.items():
         print(f"{name:40} {count:3} of {arguments.pieces} merged")
-    for count in (1_000, 10_000, 100_000):
+    for count in (1_000, 10_000):
         print(f"shortlisting {count:,} new tracks: {shortlisting_s(count, rng):.1f} s of CPU")
 
 

@@ -19,6 +19,7 @@ _ALIGNMENTS = 3  # a loop lines up with itself almost as well a bar later
 _PASSAGE = np.hanning(14)[1:-1].astype(np.float32) / 6.5  # about a second, with a sum of one
 _WORST_BANDS = 4
 _MASKED_DB = 20.0  # codecs are careless with what lies this far below the moment's loudest band
+_MASKED_SLICES = 4  # either side: next to a sharp attack, the least misalignment is many decibels
 _QUIET_DB = 50.0  # below the loudest cell of all
 
 
@@ -95,7 +96,9 @@ def _passages(power: Floats) -> Floats:
 
 
 def _difference(first: Floats, second: Floats) -> float:
-    floor = np.maximum(first.max(axis=1, keepdims=True) - _MASKED_DB, -_QUIET_DB)
+    loudest = np.pad(first.max(axis=1), _MASKED_SLICES, "edge")
+    nearby = sliding_window_view(loudest, 2 * _MASKED_SLICES + 1).max(axis=1, keepdims=True)
+    floor = np.maximum(nearby - _MASKED_DB, -_QUIET_DB)
     second = second + _band_gains(first - second, first > floor)
     masking = 10 ** (floor / 10)
     errors = np.abs(_decibels((10 ** (first / 10) + masking) / (10 ** (second / 10) + masking)))

@@ -8,6 +8,7 @@ import numpy as np
 
 from earmark.audio.files import stream_file
 from earmark.errors import EarmarkError
+from earmark.fingerprint.framer import Framer
 from earmark.fingerprint.model import Model
 from earmark.fingerprint.pipeline import audio_to_rows
 from earmark.similar.timbre import Timbre
@@ -18,6 +19,7 @@ from earmark_export.collection.walk import cause_of
 from earmark_export.duplicates.sketch import Sketch, Sketcher
 
 _SHORTEST_S = 1.0
+_BATCH_SAMPLES = 1 << 16
 
 
 @dataclass(frozen=True)
@@ -76,10 +78,9 @@ class Examiner:
 
         def chunks() -> Iterator[Samples]:
             nonlocal length
-            for chunk in stream_file(path):
+            for chunk in _in_batches(stream_file(path), self._on_progress):
                 length += len(chunk)
                 timbre.push(chunk)
-                self._on_progress()
                 yield chunk
 
         rows = audio_to_rows(self._model, chunks(), on_power=sketcher.push)
@@ -88,6 +89,18 @@ class Examiner:
         if not np.any(rows):
             raise EarmarkError("silent")
         return Recording(round(length / RATE_HZ, 3), rows, sketcher.finish(), timbre.finish())
+
+
+def _in_batches(chunks: Iterator[Samples], on_chunk: Callable[[], None]) -> Iterator[Samples]:
+    """The stages have a cost for each call, which a decoder's short chunks would multiply."""
+    framer = Framer(length=_BATCH_SAMPLES, hop=_BATCH_SAMPLES)
+    length = 0
+    for chunk in chunks:
+        on_chunk()
+        length += len(chunk)
+        yield from framer.push(chunk)
+    if rest := length % _BATCH_SAMPLES:
+        yield framer.push(np.zeros(_BATCH_SAMPLES - rest, np.float32))[0, :rest]
 
 
 class _OptionalTimbre:
