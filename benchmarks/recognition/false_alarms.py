@@ -6,12 +6,14 @@ spells of speech and noise.
 """
 
 import argparse
+import contextlib
 import tempfile
 from collections import Counter
 from pathlib import Path
 
 import numpy as np
 import soundfile
+from tqdm import trange
 
 from benchmarks.recognition.tables import print_table
 from earmark.database.reader import Database
@@ -62,8 +64,12 @@ def main() -> None:
     pieces = [piece for piece in read_corpus(args) if piece.held_back]
     acoustics = Acoustics(args.acoustics, seed=args.seed + 1000, variety=100)
     minutes, false = Counter(), Counter()
-    with tempfile.TemporaryDirectory() as scratch, export(pieces[::2], Path(scratch)) as database:
-        for index in range(round(args.hours * 60)):
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        export(pieces[::2], Path(scratch)) as database,
+        contextlib.suppress(KeyboardInterrupt),  # still report the hours so far
+    ):
+        for index in trange(round(args.hours * 60), unit="minute", mininterval=30):
             rng = np.random.default_rng([args.seed, index, *b"false alarms"])
             kind, description, audio = scene(pieces[1::2], acoustics, rng)
             minutes[kind] += 1

@@ -53,7 +53,7 @@ class Bands:
         return features
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=6)
 def _filters(speed: float) -> list[tuple[slice, Floats]]:
     """Triangular filters, none narrower than a bin, as (bins, weights) for each group of bands."""
     centres = np.geomspace(LOWEST_HZ, HIGHEST_HZ, BANDS) * speed * FRAME_LENGTH / RATE_HZ

@@ -14,8 +14,9 @@ WINDOWS = ((22, 1), (44, 2), (MEMORY_STEPS, 4))
 _FEWEST_STEPS = 12
 _PROBE_BLOCKS = 10
 _FIRST_PROBE_BLOCK = 9
-_EAGER_PROBES, _EAGER_PERIOD, _IDLE_PERIOD = 8, 3, 14
+_EAGER_PROBES, _EAGER_PERIOD, _IDLE_PERIOD = 4, 3, 20
 _TUNING_PERIOD = 8
+_SAME_SPEED = 0.0025
 
 
 class Seeker:
@@ -56,8 +57,8 @@ class Seeker:
             return None
         probe = next(self._probes)
         self._next_probe = self._block + (_EAGER_PERIOD if probe < _EAGER_PROBES else _IDLE_PERIOD)
-        speeds = [speed for speed in (1.0, *OTHER_SPEEDS) if speed != lane.speed]
-        return self.probe(lane, speeds[probe % len(speeds)], max(odds, 0))
+        speeds = [speed for speed in (1.0, *OTHER_SPEEDS) if abs(speed - lane.speed) > _SAME_SPEED]
+        return self.probe(lane, speeds[probe % len(speeds)], max(odds, PROMISING))
 
     def probe(self, lane: Lane, speed: float, least_odds: float) -> float | None:
         """The best speed near `speed`, if recent audio matches there and the lane is off it."""
@@ -66,5 +67,5 @@ class Seeker:
         if verdict is None or odds_of(verdict) < least_odds:
             return None
         speed = best_speed(self._matcher, power, verdict)
-        is_near = abs(speed - lane.speed) < 0.0025
+        is_near = abs(speed - lane.speed) < _SAME_SPEED
         return None if is_near else speed

@@ -47,7 +47,7 @@ def align(library: Library, heard: Heard, candidates: Candidates, *, speed: floa
     best = 1 + scores[:, 1:-1].argmax(axis=1)
     before, peak, after = (scores[np.arange(count), best + side] for side in (-1, 0, 1))
     origins = candidates.origins + _SHIFTS[best] + vertex(before, peak, after).clip(-0.5, 0.5)
-    means = (cosines[np.arange(count), :, best] * inside).sum(axis=1) / inside.sum(axis=1).clip(1)
+    means = (cosines * inside[..., None]).sum(axis=1).max(axis=1) / inside.sum(axis=1).clip(1)
     return Alignments(candidates.tracks, origins, peak, means, row_steps, rows)
 
 
