@@ -16,6 +16,10 @@ def spreadsheet_cell(text: str) -> str:
     return f"'{line}" if line.lstrip().startswith(("=", "+", "-", "@")) else line
 
 
+def track_name(artist: str | None, title: str | None) -> str:
+    return " - ".join(filter(None, (artist, title)))
+
+
 def clock_time(seconds: float) -> str:
     """Such as 3:07, 1:02:03 or -0:02."""
     minutes, second = divmod(int(abs(seconds)), 60)

@@ -15,7 +15,7 @@ from earmark.cli.identifiers import Identify, MatchJson, in_daemon, in_database
 from earmark.cli.running import EXIT_ERROR, EXIT_NO_MATCH
 from earmark.errors import EarmarkError
 from earmark.search.calibration import SENSITIVITIES
-from earmark.text import clock_time, printable
+from earmark.text import clock_time, printable, track_name
 from earmark.units import Samples
 
 
@@ -85,7 +85,7 @@ def _describe(match: MatchJson | None) -> str:
     if match is None:
         return "no match"
     track = match["track"]
-    name = " - ".join(filter(None, (track["artist"], track["title"])))
+    name = track_name(track["artist"], track["title"])
     place = clock_time(round(match["offset"]))
     speed = f", speed {match['speed'] - 1:+.1%}" if abs(match["speed"] - 1) >= 0.002 else ""
     return f"{name}, at {place}{speed} (confidence {match['confidence']:.2f})"

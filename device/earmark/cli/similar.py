@@ -15,7 +15,7 @@ from earmark.events import Track
 from earmark.similar.library import Likeness, sounds_like, timbre_file
 from earmark.similar.playlist import locate, playlist
 from earmark.similar.timbre import SHORTEST_S, Timbre
-from earmark.text import printable
+from earmark.text import printable, track_name
 
 
 def add_arguments(parser: argparse.ArgumentParser, command: str) -> None:
@@ -78,7 +78,7 @@ def _lines(query: str, like: Likeness) -> Iterable[str]:
         return
     yield f"{query}: {like.genre + ', ' if like.genre else ''}sounds like"
     for each in like.similar:
-        name = " - ".join(filter(None, (each.track.artist, each.track.title)))
+        name = track_name(each.track.artist, each.track.title)
         yield f"  {each.distance:.2f}  {name}"
 
 

@@ -10,8 +10,8 @@ from earmark.daemon.feed import InputHealth
 from earmark.daemon.hearing import Hearing
 from earmark.daemon.protocol import Message
 from earmark.daemon.reloader import Reloader
-from earmark.daemon.wording import track_name
 from earmark.outputs.mqtt.status import DeviceStatus, InputLevel
+from earmark.text import track_name
 
 _DAMAGED = "The database is damaged, so some tracks go unrecognised. Run `earmark db verify`."
 
@@ -80,7 +80,7 @@ class Status:
         if self._hearing.paused:
             return "Paused"
         if play := self._hearing.listener.playing:
-            return f"Playing {track_name(asdict(play.track))}"
+            return f"Playing {track_name(play.track.artist, play.track.title)}"
         return next(iter(self._problems(self._hearing.feed.health())), "Listening")
 
     def _problems(self, health: InputHealth) -> list[str]:

@@ -3,23 +3,23 @@
 from datetime import datetime
 
 from earmark.daemon.protocol import Message
-from earmark.text import clock_time, printable
+from earmark.text import clock_time, printable, track_name
 
 
-def track_name(track: Message) -> str:
-    return " - ".join(filter(None, [track["artist"], track["title"]]))
+def _name(track: Message) -> str:
+    return track_name(track["artist"], track["title"])
 
 
 def event_line(event: Message, *, live: bool) -> str:
     """Headed by the local time if `live`, and otherwise by the place in the recording."""
     match event["type"]:
         case "started":
-            detail = f"{track_name(event['track'])}  (at {clock_time(event['offset'])})"
+            detail = f"{_name(event['track'])}  (at {clock_time(event['offset'])})"
         case "ended":
-            detail = f"{track_name(event['track'])}  (played {clock_time(event['played'])})"
+            detail = f"{_name(event['track'])}  (played {clock_time(event['played'])})"
         case "unrecognised":
             tempo = event["tempo"] and f"{event['tempo']:.0f} BPM"
-            nearest = [f"like {track_name(each['track'])}" for each in event["similar"][:1]]
+            nearest = [f"like {_name(each['track'])}" for each in event["similar"][:1]]
             detail = ", ".join(filter(None, [event["genre"], tempo, event["key"], *nearest]))
         case _:  # from a newer daemon
             detail = ""
@@ -33,7 +33,7 @@ def now_line(now: Message) -> str:
         return "Listening is paused." if now["paused"] else "Nothing is playing."
     track = now["playing"]["track"]
     place = f"{clock_time(now['position'])} of {clock_time(track['duration'])}"
-    return printable(f"{track_name(track)}  ({place})")
+    return printable(f"{_name(track)}  ({place})")
 
 
 def status_lines(status: Message) -> list[str]:

@@ -28,7 +28,7 @@ class Calibration:
     most_rows: int  # in the largest library seen in fitting
     clip_thresholds: dict[str, float]
     stream_thresholds: dict[str, float]
-    # How the log-odds of luck rise with the first two features: clip length and library size.
+    # How the log-odds of luck rise with the first two features, clip length and library size.
     luck: Floats = field(default_factory=lambda: np.zeros(2, np.float32))
 
     def log_odds(self, features: Floats) -> Floats:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path, PurePosixPath
 
 from earmark.events import Track
-from earmark.text import printable
+from earmark.text import printable, track_name
 
 
 def locate(track: Track, roots: Sequence[Path]) -> Path:
@@ -24,7 +24,7 @@ def playlist(entries: Iterable[tuple[Track, Path]]) -> bytes:
     """The paths must be absolute, so that none can be taken for a comment or a URL."""
     lines = [b"#EXTM3U"]
     for track, path in entries:
-        name = printable(" - ".join(filter(None, (track.artist, track.title))))
+        name = printable(track_name(track.artist, track.title))
         location = os.fsencode(path)
         if b"\n" in location or b"\r" in location:
             location = path.as_uri().encode()

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from earmark.events import Track
+from earmark.text import track_name
 
 # `ignored` is the right outcome for music that is not in the database.
 Outcome = Literal["recognised", "missed", "wrong", "ignored"]
@@ -60,4 +61,4 @@ class Results:
 
 
 def track_label(track: Track) -> str:
-    return f"{track.artist} - {track.title}" if track.artist else track.title
+    return track_name(track.artist, track.title)
