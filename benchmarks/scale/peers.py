@@ -21,7 +21,7 @@ from earmark.units import Floats, Ints
 Search = Callable[[Floats, int], tuple[Ints, Floats]]
 
 PEERS = {"earmark": "Earmark", "exhaustive": "exhaustive, float32", "faiss": "FAISS IVF-PQ"}
-_FAISS_FACTORY = "IVF2048,PQ16np"  # about as many cells as Earmark's, and codes of the same size
+_FAISS_FACTORY = "IVF2048,PQ28np"  # about as many cells as Earmark's, and codes of the same size
 _FAISS_PROBES = 128
 
 

@@ -8,11 +8,11 @@ from earmark.database.ranking import highest
 from earmark.units import Floats, Ints
 
 SCALE = 127  # the index stores a unit vector as integers, with this length
-_BLOCK_ROWS = 1024  # widened to float32, this many stay in the processor's cache
+_BLOCK_ROWS = 256  # widened to float32, this many stay in the processor's cache
 
 
 class FlatSegment:
-    group_size = 16
+    group_size = 8
 
     def __init__(self, pack: Pack, dimensions: int) -> None:
         self._numbers = pack.array("numbers", "<u4")

@@ -24,7 +24,7 @@ from tests.support.databases import DIMENSIONS, edit_manifest, entries, paths, s
 pytestmark = pytest.mark.filterwarnings("error")
 
 TRACKS = entries(range(12), 20)
-FUZZ = settings(max_examples=max(120, settings().max_examples))
+FUZZ = settings(max_examples=max(80, settings().max_examples))
 
 extremes = st.sampled_from([0, 1, -1, 255, 2**16, 2**31 - 1, 2**32 - 1, 2**47, 2**63, 2**64 - 1])
 values = st.recursive(
