@@ -5,6 +5,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 _STDERR = 2
 _lock = threading.RLock()
@@ -16,7 +17,7 @@ def hushed() -> Iterator[None]:
     if sys.stderr is None:  # the process was started without one
         yield
         return
-    with _lock, open(os.devnull, "wb") as nowhere:
+    with _lock, Path(os.devnull).open("wb") as nowhere:
         sys.stderr.flush()
         saved = os.dup(_STDERR)
         os.dup2(nowhere.fileno(), _STDERR)

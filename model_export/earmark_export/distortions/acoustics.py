@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 from scipy import signal
 
+from earmark.audio.faults import NotAudioError
 from earmark.audio.files import read_file
 from earmark.errors import EarmarkError
 from earmark.units import RATE_HZ, Samples
@@ -101,6 +102,8 @@ def _read_all(folder: Path) -> list[Samples]:
     for path in sorted(folder.glob("[!.]*")):
         try:
             recordings.append(read_file(path))
+        except NotAudioError:
+            continue  # a licence or a note
         except EarmarkError as error:
             raise EarmarkError(f"{path}: {error}") from error
     return recordings

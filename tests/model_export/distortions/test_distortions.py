@@ -69,6 +69,7 @@ def test_a_scene_depends_on_its_seed_alone():
 def test_ones_own_recordings_are_used(tmp_path):
     (tmp_path / "speech").mkdir()
     soundfile.write(tmp_path / "speech" / "whistle.wav", tone(1000) / 2, RATE_HZ)
+    (tmp_path / "speech" / "README").write_text("Recorded in the kitchen.")
     own, rng = Acoustics(tmp_path, variety=8), np.random.default_rng(0)
     spectra = [np.abs(np.fft.rfft(own.background("talker", RATE_HZ, rng))) ** 2 for _ in range(8)]
     assert max(spectrum[780:1270].sum() / spectrum.sum() for spectrum in spectra) > 0.99
