@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import signal
 import sysconfig
 import tempfile
 from pathlib import Path
@@ -12,6 +13,9 @@ from hypothesis import HealthCheck, settings
 # Set before numpy loads: the suite runs a process on each core, and BLAS threads would only spin.
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 os.environ["PATH"] = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
+# A shell's background job ignores Ctrl-C, and the commands under test would inherit that.
+if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 pytest_plugins = ["tests.support.broker", "tests.support.library", "tests.support.virtual_room"]
 collect_ignore = ["train"]  # these need torch, so `make test-train` names them
