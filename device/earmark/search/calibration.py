@@ -63,9 +63,19 @@ class Calibration:
                 name: np.array(value, np.float32) if isinstance(value, list) else value
                 for name, value in notes.items()
             }
-            return cls(cohort=cohort.astype(np.float32), **values)
+            calibration = cls(cohort=cohort.astype(np.float32), **values)
+            calibration._try_out()
         except (KeyError, TypeError, ValueError) as error:
             raise EarmarkError("the model's calibration is damaged. Export again.") from error
+        return calibration
+
+    def _try_out(self) -> None:
+        """Fail now, and not in the middle of a search, if the parts do not fit together."""
+        strength = float(self.log_odds(self.lowest) - self.luck_of(self.lowest))
+        tables = (self.clip_thresholds, self.stream_thresholds)
+        thresholds = [table[name] for table in tables for name in SENSITIVITIES]
+        if not np.isfinite([strength, self.trust_scale, *thresholds]).all() or not self.cohort.size:
+            raise ValueError
 
 
 def scale_features(features: Floats, lowest: Floats, highest: Floats) -> Floats:

@@ -1,4 +1,5 @@
 import hashlib
+from dataclasses import replace
 
 import pytest
 from hypothesis import given
@@ -40,6 +41,13 @@ def test_calibration_is_no_part_of_a_networks_identity():
     assert bare.network_id == Model(SHIPPED).network_id == hashlib.sha256(NETWORK).hexdigest()
     with pytest.raises(EarmarkError, match="no calibration"):
         Calibration.of(bare)
+
+
+@pytest.mark.parametrize("change", [{"output": [1.0]}, {"clip_thresholds": {}}, {"cohort": b""}])
+def test_a_calibration_whose_parts_do_not_fit_is_refused(change):
+    model = Model(pack_model(NETWORK, replace(NOTES, calibration=NOTES.calibration | change)))
+    with pytest.raises(EarmarkError, match="calibration is damaged"):
+        Calibration.of(model)
 
 
 def test_a_missing_model_is_named(tmp_path):
