@@ -4,6 +4,7 @@ import argparse
 import json
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cache
 from itertools import pairwise
 from pathlib import Path
 
@@ -34,10 +35,15 @@ class Guess:
     is_right: bool
 
 
+@cache
+def recogniser_for(library: Library) -> Recogniser:
+    return Recogniser(library, sensitivity="low")
+
+
 def guess(corpus: Path, query: dict, library: Library) -> Guess:
     """The best guess for a clip, accepted or not, so that one pass serves every threshold."""
     samples = read_file(corpus / query["query"])
-    verdict = Recogniser(library, sensitivity="low").best_guess(Spectra().push(samples))
+    verdict = recogniser_for(library).best_guess(Spectra().push(samples))
     name = verdict and Path(library.track(verdict.track).source).name
     confidence = verdict.confidence if verdict else 0
     seconds = round(len(samples) / RATE_HZ)
@@ -81,9 +87,10 @@ def main() -> None:
     parser.add_argument("corpus", type=Path)
     parser.add_argument("--db", type=Path, required=True, help="an export of its library")
     parser.add_argument("--large-db", type=Path, help="the same among distractors")
-    parser.add_argument("--acoustics", type=Path, required=True)
+    parser.add_argument("--acoustics", type=Path, help="also try minute-long unknown clips")
+    parser.add_argument("--every", type=int, default=1, metavar="N", help="take one clip in N")
     args = parser.parse_args()
-    queries = json.loads((args.corpus / "truth.json").read_text())["queries"]
+    queries = json.loads((args.corpus / "truth.json").read_text())["queries"][:: args.every]
     fewer = [query for query in queries if query["condition"] in ("unknown", "room-3s")]
     database = Database(args.db)
     thresholds = Calibration.of(database.model).clip_thresholds
@@ -120,12 +127,14 @@ def main() -> None:
         [seconds, *false_matches([g for g in guesses if g.seconds == seconds], thresholds)]
         for seconds in sorted({g.seconds for g in guesses})
     ]
-    minutes = list(minute_clips(args.corpus, args.acoustics))
-    passed = [
-        sum(bool(Recogniser(database, sensitivity=name).identify([clip])) for clip in minutes)
-        for name in SENSITIVITIES
-    ]
-    print_table(["seconds", *columns], [*rows, [60, len(minutes), *passed, ""]])
+    if args.acoustics:
+        minutes = list(minute_clips(args.corpus, args.acoustics))
+        passed = [
+            sum(bool(Recogniser(database, sensitivity=name).identify([clip])) for clip in minutes)
+            for name in SENSITIVITIES
+        ]
+        rows.append([60, len(minutes), *passed, ""])
+    print_table(["seconds", *columns], rows)
 
 
 if __name__ == "__main__":
