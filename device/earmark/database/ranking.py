@@ -18,7 +18,8 @@ def highest(scores: NDArray[Any], count: int) -> tuple[Ints, NDArray[Any]]:
     candidates, vectors = scores.shape
     heats = candidates // _HEAT
     if heats <= 2 * count:
-        return best_of(np.tile(np.arange(candidates), (vectors, 1)), scores.T, count)
+        places = np.broadcast_to(np.arange(candidates), (vectors, candidates))
+        return best_of(places, np.ascontiguousarray(scores.T), count)
     # Whatever is among the highest is in a heat whose winner is, and maxima are far quicker to
     # find than partitions.
     winners = scores[: heats * _HEAT].reshape(_HEAT, heats, vectors).max(axis=0)
