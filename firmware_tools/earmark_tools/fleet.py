@@ -6,7 +6,7 @@ import sys
 from dataclasses import asdict
 
 from earmark.cli.table import print_table
-from earmark.text import printable
+from earmark.text import printable, track_name
 from earmark_tools.brokers import Device, add_login_arguments, broker_from, survey
 
 
@@ -44,7 +44,7 @@ def _row(device: Device) -> tuple[str, ...]:
         (device.database or "?")[:12],
         "?" if device.tracks is None else str(device.tracks),
         _health(device),
-        " - ".join(str(track[tag]) for tag in ("artist", "title") if track.get(tag)),
+        track_name(*(str(track.get(tag) or "") for tag in ("artist", "title"))),
     )
 
 

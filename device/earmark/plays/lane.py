@@ -66,7 +66,7 @@ class Lane:
         """The verdict on the newest `steps`."""
         heard = self.heard[-steps:]
         neighbours = self._look_up(len(heard))
-        return self._matcher.search(heard, neighbours, speed=self.speed, favoured=favoured)
+        return self._matcher.judge(heard, neighbours, speed=self.speed, favoured=favoured)
 
     def _look_up(self, steps: int) -> Neighbours:
         known = self._neighbours

@@ -119,12 +119,14 @@ class Listener:
         # What an earlier play explains is no evidence for the next.
         since_s = follower.last_heard_s if follower else self._last_end_s
         sighting = self._seeker.seek(lane, favoured, since_s=since_s, everywhere=last)
-        is_new = self._is_sure(sighting) and not self._is_current(sighting)
-        if is_new:
+        is_sure = self._is_sure(sighting)
+        is_new = is_sure and not self._is_current(sighting)
+        speed = None
+        if is_new and not last:
             speed = self._seeker.probe(lane, lane.speed, -np.inf)
-        else:
-            speed = None if self._is_sure(sighting) else self._seeker.better_speed(lane, sighting)
-        if speed and not last:
+        elif not (is_sure or last):
+            speed = self._seeker.better_speed(lane, sighting)
+        if speed:
             retuned = lane.retuned(self._matcher, speed)
             again = self._seeker.seek(retuned, favoured, since_s=since_s, everywhere=True)
             if self._is_sure(again) or not is_new:
@@ -141,15 +143,19 @@ class Listener:
         odds = odds_of(sighting.verdict if sighting else None)
         if odds >= self._matcher.calibration.stream_thresholds[self._sensitivity]:
             return True
-        if not (sighting and self._play and odds >= _SAME_TRACK_ODDS):
-            return False
-        return self._is_current(sighting) and not self._play.is_replayed_by(sighting)
+        return odds >= _SAME_TRACK_ODDS and self._play_continued_by(sighting) is not None
+
+    def _play_continued_by(self, sighting: Sighting | None) -> Play | None:
+        """The current play, if this is its track again and not another play of it."""
+        if sighting and self._play and self._is_current(sighting):
+            return None if self._play.is_replayed_by(sighting) else self._play
+        return None
 
     def _accept(self, sighting: Sighting, lane: Lane) -> list[Event]:
         library = self._matcher.library
         follower = Follower(library, sighting)
-        if self._play and self._is_current(sighting) and not self._play.is_replayed_by(sighting):
-            self._play.follower = follower
+        if play := self._play_continued_by(sighting):
+            play.follower = follower
             return []
         events = self._end()
         self._play = Play.begin(

@@ -63,7 +63,7 @@ class Seeker:
     def probe(self, lane: Lane, speed: float, least_odds: float) -> float | None:
         """The best speed near `speed`, if recent audio matches there and the lane is off it."""
         power = lane.power(_PROBE_BLOCKS)
-        verdict = self._matcher.search(self._matcher.hear(power, speed), speed=speed)
+        verdict = self._matcher.search(power, speed)
         if verdict is None or odds_of(verdict) < least_odds:
             return None
         speed = best_speed(self._matcher, power, verdict)

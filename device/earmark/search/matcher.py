@@ -46,40 +46,23 @@ class Matcher:
     def weigh(self, fingerprints: Fingerprints) -> Heard:
         return weigh(fingerprints, self.calibration.cohort, self.calibration.trust_scale)
 
-    def hear(self, power: Floats, speed: float) -> Heard:
-        return self.weigh(fingerprint_clip(self.library.model, power, speed=speed))
-
     def neighbours(self, heard: Heard) -> Neighbours:
         return Neighbours(*self.library.neighbours(heard.vectors, NEIGHBOURS))
 
-    def search(
-        self,
-        heard: Heard,
-        neighbours: Neighbours | None = None,
-        *,
-        speed: float,
-        favoured: int | None = None,
+    def search(self, power: Floats, speed: float) -> Verdict | None:
+        """The best alignment anywhere, for a clip whose frames are all at hand."""
+        heard = self._hear(power, speed)
+        return self.judge(heard, self.neighbours(heard), speed=speed)
+
+    def judge(
+        self, heard: Heard, neighbours: Neighbours, *, speed: float, favoured: int | None = None
     ) -> Verdict | None:
         """The best alignment anywhere. One in the `favoured` track wins if it is nearly as good."""
-        if not heard.trust.any():
+        cohort = self.calibration.cohort
+        found = examine(self.library, heard, neighbours, cohort, speed=speed, favoured=favoured)
+        if found is None:
             return None
-        neighbours = neighbours or self.neighbours(heard)
-        candidates = vote(heard, neighbours, self.library.starts, speed=speed)
-        if not len(candidates.tracks):
-            return None
-        alignments = align(self.library, heard, candidates, speed=speed)
-        chosen = choose(alignments, favoured)
-        evidence = gather_evidence(
-            heard,
-            neighbours,
-            alignments,
-            chosen,
-            self.library.starts,
-            self.calibration.cohort,
-            speed=speed,
-        )
-        if evidence is None:
-            return None
+        alignments, chosen, evidence = found
         log_odds = float(self.calibration.log_odds(evidence.features)) - self._size_penalty
         return Verdict(
             track=int(alignments.tracks[chosen]),
@@ -93,13 +76,37 @@ class Matcher:
 
     def cosine_at(self, power: Floats, verdict: Verdict, speed: float) -> float:
         """How near a verdict's place would be at another speed, pivoting on the clip's middle."""
-        heard = self.hear(power, speed)
+        heard = self._hear(power, speed)
         origin = verdict.offset_s / STEP_S + (verdict.speed - speed) * len(heard) / 2
         candidate = Candidates(np.array([verdict.track]), np.array([round(origin)]))
         return float(align(self.library, heard, candidate, speed=speed).cosines[0])
 
+    def _hear(self, power: Floats, speed: float) -> Heard:
+        return self.weigh(fingerprint_clip(self.library.model, power, speed=speed))
 
-def choose(alignments: Alignments, favoured: int | None = None) -> int:
+
+def examine(
+    library: Library,
+    heard: Heard,
+    neighbours: Neighbours,
+    cohort: Floats,
+    *,
+    speed: float = 1.0,
+    favoured: int | None = None,
+) -> tuple[Alignments, int, Evidence] | None:
+    """All of a search but the accept rule: the alignments, the chosen one, and its evidence."""
+    candidates = vote(heard, neighbours, library.starts, speed=speed)
+    if not len(candidates.tracks):
+        return None
+    alignments = align(library, heard, candidates, speed=speed)
+    chosen = _choose(alignments, favoured)
+    evidence = gather_evidence(
+        heard, neighbours, alignments, chosen, library.starts, cohort, speed=speed
+    )
+    return (alignments, chosen, evidence) if evidence else None
+
+
+def _choose(alignments: Alignments, favoured: int | None) -> int:
     scores, tracks = alignments.scores, alignments.tracks
     best = int(scores.argmax())
     if scores[best] <= 0:

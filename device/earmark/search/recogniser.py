@@ -40,7 +40,7 @@ class Recogniser:
 
     def best_guess(self, power: Floats) -> Verdict | None:
         """The likeliest verdict on one window at any speed, however unlikely."""
-        verdict = self._search(power, 1.0)
+        verdict = self._matcher.search(power, 1.0)
         if odds_of(verdict) < self._threshold:
             verdict = max(verdict, self._scout(power), key=odds_of)
         if verdict and verdict.strength >= PROMISING:
@@ -51,13 +51,10 @@ class Recogniser:
         """Try the other speeds on the middle of the window, and the best of them on all of it."""
         start = max(0, len(power) - _SCOUT_FRAMES) // 2
         middle = power[start : start + _SCOUT_FRAMES]
-        best = max((self._search(middle, speed) for speed in OTHER_SPEEDS), key=odds_of)
-        if best and len(middle) < len(power):
-            return self._search(power, best.speed) if best.strength >= 2 * PROMISING else None
-        return best
-
-    def _search(self, power: Floats, speed: float) -> Verdict | None:
-        return self._matcher.search(self._matcher.hear(power, speed), speed=speed)
+        best = max((self._matcher.search(middle, speed) for speed in OTHER_SPEEDS), key=odds_of)
+        if best is None or len(middle) == len(power):
+            return best
+        return self._matcher.search(power, best.speed) if best.strength >= 2 * PROMISING else None
 
 
 def _windows(chunks: Iterable[Samples]) -> Iterator[tuple[float, Floats]]:

@@ -51,7 +51,7 @@ def refine(matcher: Matcher, power: Floats, verdict: Verdict) -> Verdict:
     speed = best_speed(matcher, power, verdict)
     if speed == verdict.speed:
         return verdict
-    return matcher.search(matcher.hear(power, speed), speed=speed) or verdict
+    return matcher.search(power, speed) or verdict
 
 
 def _best_excerpt(power: Floats, verdict: Verdict) -> tuple[Floats, Verdict]:

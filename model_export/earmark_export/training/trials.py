@@ -7,12 +7,10 @@ from typing import Literal
 import numpy as np
 
 from earmark.events import Track
-from earmark.search.alignment import Alignments, align
-from earmark.search.evidence import gather_evidence
+from earmark.search.alignment import Alignments
 from earmark.search.heard import NEIGHBOURS, Heard, Neighbours
 from earmark.search.library import MemoryLibrary, nearest
-from earmark.search.matcher import choose
-from earmark.search.voting import vote
+from earmark.search.matcher import examine
 from earmark.units import STEPS_PER_ROW, Floats, Ints
 from earmark_export.training.clips import Clip, Clips
 
@@ -83,16 +81,11 @@ class Trials:
             for version in own:
                 version[:, rows] = _LEFT_OUT
             neighbours = Neighbours(*nearest(cosines, NEIGHBOURS))
-            candidates = vote(heard, neighbours, starts, speed=1)
-            if not len(candidates.tracks):
+            if not (found := examine(library, heard, neighbours, self._cohort)):
                 continue
-            alignments = align(library, heard, candidates, speed=1)
-            best = choose(alignments)
-            evidence = gather_evidence(
-                heard, neighbours, alignments, best, starts, self._cohort, speed=1
-            )
+            alignments, best, evidence = found
             is_own = bool(tracks[alignments.tracks[best]] == clip.track)
-            if evidence is None or (holding == "sibling" and not is_own):
+            if holding == "sibling" and not is_own:
                 continue
             is_right = is_own and holding == "known"
             # Soundtracks reuse whole passages. Finding one of those is neither right nor wrong.
