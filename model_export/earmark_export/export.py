@@ -35,11 +35,11 @@ def export(request: Request) -> Summary:
         _refresh(catalogue, model, request, summary)
         assign_identities(catalogue)
         catalogue.commit()
-        listings = list_tracks(catalogue, model.network_id)
-        if not listings and (request.folders or not request.forget):
+        tracks = list_tracks(catalogue, model.network_id)
+        if not tracks.listings and (request.folders or not request.forget):
             return summary
         publish(
-            catalogue, listings, request.database, model=model, precision=precision, summary=summary
+            catalogue, tracks, request.database, model=model, precision=precision, summary=summary
         )
         prune(catalogue, model.network_id)
     if is_stranger:

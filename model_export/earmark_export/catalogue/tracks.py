@@ -12,6 +12,7 @@ from typing import NamedTuple
 from earmark.events import Track
 from earmark.text import printable
 from earmark_export.catalogue.columns import to_path
+from earmark_export.lazy import Lazy
 
 # The copy that gave a track its id leads for as long as it exists, so that offsets do not shift.
 _COPIES = """
@@ -32,16 +33,37 @@ class Listing(NamedTuple):
     digest: str  # of the copy whose fingerprints are used
     row_count: int
     checksum: str
-    copies: tuple[Path, ...]  # the leader and the others within reach; empty if there is no other
 
 
-def list_tracks(catalogue: Connection, network_id: str) -> list[Listing]:
+class Tracks(NamedTuple):
+    listings: Lazy[Listing]
+    duration_s: float
+    duplicates: list[tuple[Path, ...]]  # a leader, and its other copies that are within reach
+
+
+def list_tracks(catalogue: Connection, network_id: str) -> Tracks:
     """In order of source: an album's tracks are neighbours, so adding one changes few shards."""
-    listings = _listings(catalogue, network_id)
-    return sorted(listings, key=lambda listing: (listing.track.source, listing.track.id))
+    catalogue.execute(
+        "CREATE TEMP TABLE unsorted"
+        " (id, title, artist, album, duration, source, genre, digest, row_count, checksum)"
+    )
+    duplicates = []
+    for (track, *details), copies in _listings(catalogue, network_id):
+        values = [*vars(track).values(), *details]
+        catalogue.execute("INSERT INTO unsorted VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", values)
+        if len(copies) > 1:
+            duplicates.append(copies)
+    catalogue.execute("CREATE TEMP TABLE listings AS SELECT * FROM unsorted ORDER BY source, id")
+    count, total_s = catalogue.execute("SELECT count(*), total(duration) FROM listings").fetchone()
+
+    def listing(number: int) -> Listing:
+        (row,) = catalogue.execute("SELECT * FROM listings WHERE rowid = ?", [number + 1])
+        return Listing(Track(*row[:6]), *row[6:])
+
+    return Tracks(Lazy(count, listing), total_s, duplicates)
 
 
-def _listings(catalogue: Connection, network_id: str) -> Iterator[Listing]:
+def _listings(catalogue: Connection, network_id: str) -> Iterator[tuple[Listing, tuple[Path, ...]]]:
     for track_id, group in groupby(catalogue.execute(_COPIES, [network_id]), itemgetter(0)):
         leader, *others = group
         _, digest, duration, row_count, checksum, folder, path = leader[:7]
@@ -51,9 +73,8 @@ def _listings(catalogue: Connection, network_id: str) -> Iterator[Listing]:
         track = Track(
             track_id, title or printable(Path(source).stem), artist, album, duration, source
         )
-        copies = [to_path(*copy[5:7]) for copy in others if not copy[7]]
-        paths = (to_path(folder, path), *copies) if copies else ()
-        yield Listing(track, genre, digest, row_count, checksum, paths)
+        copies = (to_path(folder, path), *(to_path(*copy[5:7]) for copy in others if not copy[7]))
+        yield Listing(track, genre, digest, row_count, checksum), copies
 
 
 def _source(folder: bytes, path: bytes) -> str:

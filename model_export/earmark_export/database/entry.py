@@ -11,6 +11,7 @@ from earmark.errors import EarmarkError
 from earmark.events import Track
 from earmark.fingerprint.model import Model
 from earmark.units import Floats
+from earmark_export.lazy import Numbered
 
 
 @dataclass(frozen=True)
@@ -23,20 +24,29 @@ class Entry:
 
 
 class Member:
-    """An entry, and the key by which shards and the index know its rows without loading them."""
+    """One of `entries`, and the key by which shards and the index know its rows.
 
-    __slots__ = ("_dimensions", "_load_rows", "key", "row_count", "track")
+    There is one for every track at once, so it keeps no more than it must.
+    """
 
-    def __init__(self, entry: Entry, model: Model) -> None:
-        self.track, self.row_count = entry.track, int(entry.row_count)
+    __slots__ = ("_dimensions", "_entries", "_number", "key", "row_count")
+
+    def __init__(self, entries: Numbered[Entry], number: int, model: Model) -> None:
+        self._entries, self._number, self._dimensions = entries, number, model.dimensions
+        entry = entries[number]
+        self.row_count = int(entry.row_count)
         if self.row_count > MOST_ROWS_PER_TRACK:
-            raise EarmarkError(f"{self.track.source} is too long: a track may last 135 hours.")
-        identity = json.dumps([model.network_id, self.track.id, self.row_count, entry.rows_version])
-        self.key = int.from_bytes(hashlib.sha256(identity.encode()).digest()[:8], "little")
-        self._load_rows, self._dimensions = entry.load_rows, model.dimensions
+            raise EarmarkError(f"{entry.track.source} is too long: a track may last 135 hours.")
+        identity = [model.network_id, entry.track.id, self.row_count, entry.rows_version]
+        digest = hashlib.sha256(json.dumps(identity).encode()).digest()
+        self.key = int.from_bytes(digest[:8], "little")
+
+    @property
+    def track(self) -> Track:
+        return self._entries[self._number].track
 
     def rows(self) -> Floats:
-        rows = self._load_rows()
+        rows = self._entries[self._number].load_rows()
         if rows.shape != (self.row_count, self._dimensions) or not is_plausible(rows):
             raise EarmarkError(f"the fingerprints of {self.track.source} do not fit the model.")
         return rows

@@ -23,6 +23,7 @@ from earmark_export.database.index import write_index
 from earmark_export.database.shards import write_shards
 from earmark_export.database.staging import Staging
 from earmark_export.database.tracks import encode_tracks
+from earmark_export.lazy import Numbered
 
 __all__ = ["PRECISIONS", "Entry", "Precision", "Written", "check_destination", "write_database"]
 
@@ -43,7 +44,7 @@ def write_database(
     folder: Path,
     *,
     model: bytes,
-    tracks: Sequence[Entry],
+    tracks: Numbered[Entry],
     precision: Precision = "float32",
     attachments: Mapping[str, Iterable[bytes]] | None = None,
 ) -> Written:
@@ -51,7 +52,7 @@ def write_database(
     attachments = attachments or {}
     loaded = Model(model)
     _check_request(loaded, tracks, precision, attachments)
-    members = [Member(entry, loaded) for entry in tracks]
+    members = [Member(tracks, number, loaded) for number in range(len(tracks))]
     codec = PieceCodec(loaded.dimensions, precision)
     try:
         check_destination(folder)
@@ -108,7 +109,7 @@ def _stage(
 
 
 def _check_request(
-    model: Model, tracks: Sequence[Entry], precision: str, attachments: Iterable[str]
+    model: Model, tracks: Numbered[Entry], precision: str, attachments: Iterable[str]
 ) -> None:
     if precision not in PRECISIONS:
         raise ValueError(f"the precision must be one of {PRECISIONS}, not {precision!r}")

@@ -4,7 +4,7 @@ import hashlib
 import shutil
 import tempfile
 import weakref
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
@@ -17,6 +17,7 @@ from earmark.errors import EarmarkError
 from earmark.events import Track
 from earmark.similar.divergence import signature
 from earmark.similar.index_file import ATTACHMENT, Header, pack_record, read_records
+from earmark_export.lazy import Numbered
 from earmark_export.timbre.collection import Collection, blocks
 from earmark_export.timbre.genres import TOO_FEW_TAGS, learn_genres
 from earmark_export.timbre.tags import tags_to_labels
@@ -35,7 +36,7 @@ class Made:
     summary: str  # one line about genres
 
 
-def timbre_attachment(entries: Sequence[TimbreEntry], *, database: Path | None = None) -> Made:
+def timbre_attachment(entries: Numbered[TimbreEntry], *, database: Path | None = None) -> Made:
     """`entries` are in the database's order. What `database` has is reused if it is up to date."""
     inputs, modelled = hashlib.sha256(__version__.encode()), []
     for number, entry in enumerate(entries):
@@ -44,11 +45,11 @@ def timbre_attachment(entries: Sequence[TimbreEntry], *, database: Path | None =
             inputs.update(repr((number, entry.track.id, entry.genre)).encode() + model)
     if not modelled:
         return Made({}, TOO_FEW_TAGS)
-    # Shuffled, so that the landmarks are a fair sample, and mostly stay so as tracks are added.
-    modelled.sort(key=lambda number: hashlib.sha256(entries[number].track.id.encode()).digest())
     records = tempfile.TemporaryFile()  # noqa: SIM115 (the result owns it)
     header = _copy_if_current(database, inputs.hexdigest(), records) if database else None
     if header is None:
+        # Shuffled, so that the landmarks are a fair sample, and mostly stay so as tracks are added.
+        modelled.sort(key=lambda number: hashlib.sha256(entries[number].track.id.encode()).digest())
         records.seek(0)
         for number in modelled:
             records.write(pack_record(signature(entries[number].load() or b"")))
