@@ -13,8 +13,8 @@ from earmark_export.training import fit_network as loop
 from earmark_export.training.cli import main
 from earmark_export.training.compose import compose
 from earmark_export.training.corpus import Piece
-from earmark_export.training.network import Network
-from earmark_export.training.pairs import CONTEXT_STEPS, Pairs, features
+from earmark_export.training.network import INT8_ABOVE, Network
+from earmark_export.training.pairs import CONTEXT_STEPS, SCALE, Pairs, features
 from earmark_export.training.tflite_writer import write_network
 from tests.support.recognition import acoustics, music
 
@@ -22,7 +22,7 @@ from tests.support.recognition import acoustics, music
 @pytest.fixture(scope="module")
 def pairs():
     pieces = [Piece(str(seed), music(seed), rendered=False) for seed in range(4)]
-    return Pairs(pieces, acoustics(), size=8, seed=1)
+    return Pairs(pieces, acoustics(), size=12, seed=1)
 
 
 @pytest.fixture(scope="module")
@@ -44,8 +44,10 @@ def test_training_lowers_the_loss_on_a_batch_that_it_never_saw(trained, pairs):
     assert after < 0.9 * before
 
 
-def test_the_written_model_agrees_with_the_trained_one(trained):
-    model = Model(pack_model(write_network(trained.layers()), Notes("test", CONTEXT_STEPS)))
+@pytest.mark.parametrize("int8_above", [np.inf, INT8_ABOVE])
+def test_the_written_model_agrees_with_the_trained_one(trained, int8_above):
+    network = write_network(trained.layers(), int8_above=int8_above)
+    model = Model(pack_model(network, Notes("test", CONTEXT_STEPS, scale=SCALE)))
     written = fingerprint_clip(model, Spectra().push(music(5, 0, 4)))
     vectors, trust = run(trained, features(music(5, 0, 4))[None], whole_clip=True)
     np.testing.assert_allclose(written.vectors, vectors[0], atol=0.01)

@@ -8,18 +8,24 @@ from earmark.units import FRAME_LENGTH, RATE_HZ, Floats
 
 BANDS = 256
 CHANNELS = 3
-LOWEST_HZ = 160.0
-HIGHEST_HZ = 4500.0
+
+# Each model names the centres, in Hz, that it was trained on. So these can never change.
+SCALES = {
+    "log": np.geomspace(160, 4500, BANDS),
+    # About a bin apart in the bass, which is often all that rises above the talk.
+    "wide": np.append(np.linspace(48, 410, 64, endpoint=False), np.geomspace(410, 5000, 192)),
+}
 
 _ENVELOPE_BANDS = 23
 _FLOOR = 1e-4  # of the frame's mean power: what lies below is never heard in a room
+_BASS_HZ = 159  # many loudspeakers lack what is lower, so it has no say in the floor
 _SILENCE = 1e-20
 _LARGEST_CHANGE = 4.0
 _GROUP = 32  # bands pooled by one matrix product, over only the bins that they touch
 
 
 class Bands:
-    """Pools power into log-spaced bands, and splits their level into three channels.
+    """Pools power into the bands of one of `SCALES`, and splits their level into three channels.
 
     0. Detail: the level less its moving mean over bands, which removes any smooth equaliser.
     1. Change: how that moving mean, the envelope, has risen since the last frame.
@@ -28,8 +34,9 @@ class Bands:
     `speed` moves every band, so that audio played that much too fast gives the original's features.
     """
 
-    def __init__(self, *, speed: float = 1.0) -> None:
-        self._filters = _filters(speed)
+    def __init__(self, scale: str, *, speed: float = 1.0) -> None:
+        self._filters = _filters(scale, speed)
+        self._bass_bands = int(np.searchsorted(SCALES[scale], _BASS_HZ))
         self._envelope: Floats | None = None
 
     def push(self, power: Floats) -> Floats:
@@ -38,7 +45,8 @@ class Bands:
         if not len(power):
             return features
         pooled = np.concatenate([power[:, bins] @ weights for bins, weights in self._filters], 1)
-        floor = pooled.sum(axis=1, keepdims=True) * (_FLOOR / BANDS) + _SILENCE
+        treble = pooled[:, self._bass_bands :]
+        floor = treble.sum(axis=1, keepdims=True) * (_FLOOR / treble.shape[1]) + _SILENCE
         level = np.log(pooled + floor)
         mean = level.sum(axis=1, keepdims=True) / BANDS
         level -= mean
@@ -54,9 +62,9 @@ class Bands:
 
 
 @lru_cache(maxsize=6)
-def _filters(speed: float) -> list[tuple[slice, Floats]]:
+def _filters(scale: str, speed: float) -> list[tuple[slice, Floats]]:
     """Triangular filters, none narrower than a bin, as (bins, weights) for each group of bands."""
-    centres = np.geomspace(LOWEST_HZ, HIGHEST_HZ, BANDS) * speed * FRAME_LENGTH / RATE_HZ
+    centres = SCALES[scale] * speed * FRAME_LENGTH / RATE_HZ
     widths = np.maximum(np.gradient(centres), 1)
     groups = []
     for centre, width in zip(centres.reshape(-1, _GROUP), widths.reshape(-1, _GROUP), strict=True):

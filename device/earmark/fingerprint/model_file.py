@@ -13,8 +13,9 @@ from typing import Any
 import msgpack
 
 from earmark.errors import EarmarkError
+from earmark.fingerprint.bands import SCALES
 
-FORMAT = 1
+FORMAT = 2
 _MAGIC = b"EARMARK"
 _DIGEST_BYTES = 32
 _LENGTH = struct.Struct("<I")
@@ -25,6 +26,7 @@ class Notes:
     name: str
     delay_steps: int  # how far a fingerprint's centre lags the newest audio that it saw
     calibration: dict[str, Any] | None = None
+    scale: str = "log"  # which bands it sees; format 1 had no other
 
 
 def pack_model(network: bytes, notes: Notes) -> bytes:
@@ -47,6 +49,8 @@ def unpack_model(data: bytes, *, origin: str) -> tuple[bytes, Notes]:
                 f"{origin} has model format {version}, and this Earmark reads up to {FORMAT}. "
                 "Update Earmark."
             )
+        if notes.get("scale", Notes.scale) not in SCALES:
+            raise ValueError
         return data[:start], Notes(**notes)
     except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise EarmarkError(f"{origin} is damaged (its notes cannot be read).") from error

@@ -17,7 +17,7 @@ class Fingerprinter:
     """Turns frames of power into fingerprints, taking the audio to be `speed` times too fast."""
 
     def __init__(self, model: Model, *, speed: float = 1.0) -> None:
-        self._bands = Bands(speed=speed)
+        self._bands = Bands(model.notes.scale, speed=speed)
         self._embedder = Embedder(model)
 
     def push(self, power: Floats) -> Fingerprints:

@@ -60,7 +60,7 @@ class Acoustics:
         recordings = self._recordings[kind]
         if not recordings or rng.random() < _SYNTHETIC_SHARE:
             return None
-        return change_speed(recordings[rng.integers(len(recordings))], rng.uniform(0.8, 1.25))
+        return change_speed(recordings[rng.integers(len(recordings))], 1.35 ** rng.uniform(-1, 1))
 
     def _room(self, rng: np.random.Generator) -> Samples:
         room = self._recording("rooms", rng)
@@ -78,7 +78,9 @@ class Acoustics:
         speech = self._recording("speech", rng)
         if speech is None:
             return synthetic.voice(_TAPE_LENGTH, rng)
-        return random_equaliser(_excerpt(speech, _TAPE_LENGTH, rng), rng, depth_db=4)
+        # A few speakers are soon learned by heart. Backwards, they say something new.
+        speech = _excerpt(speech, _TAPE_LENGTH, rng)[:: rng.choice([1, 1, -1])]
+        return random_equaliser(speech, rng, depth_db=4)
 
     def _far_voice(self, rng: np.random.Generator) -> Samples:
         return signal.oaconvolve(self._near_voice(rng), self._room(rng))[:_TAPE_LENGTH]

@@ -5,7 +5,7 @@ from scipy import fft, ndimage
 
 from earmark.fingerprint.framer import Framer
 from earmark.units import RATE_HZ, Floats, Samples
-from earmark_export.distortions.shaping import ride_gain, rms
+from earmark_export.distortions.shaping import equalise, ride_gain, rms, unit
 
 _HOP = 128
 _WINDOW = np.sin(np.pi * (np.arange(2 * _HOP) + 0.5) / (2 * _HOP)).astype(np.float32)
@@ -31,6 +31,21 @@ def hum(samples: Samples, rng: np.random.Generator) -> Samples:
     period = rng.normal(size=round(RATE_HZ / rng.choice([50, 60]))).cumsum()
     buzz = np.resize((period - period.mean()) / period.std(), len(samples))
     return samples + (rng.uniform(0.05, 1) * rms(samples) * buzz).astype(np.float32)
+
+
+def rumble(samples: Samples, rng: np.random.Generator) -> Samples:
+    """Traffic, ventilation or a turntable's bearing."""
+    corner_hz = rng.uniform(30, 150)
+    noise = rng.standard_normal(len(samples), np.float32)
+    noise = equalise(noise, [corner_hz, 2 * corner_hz, 8 * corner_hz], [0, -18, -60])
+    return samples + rng.uniform(0.1, 1.5) * rms(samples) * unit(noise)
+
+
+def low_cut(samples: Samples, rng: np.random.Generator) -> Samples:
+    """A phone's steep filter against wind and handling, and the hiss that fills its place."""
+    corner_hz = rng.uniform(80, 300)
+    cut = equalise(samples, [corner_hz / 3, corner_hz], [rng.uniform(-60, -25), 0])
+    return cut + 0.01 * rms(cut) * rng.standard_normal(len(cut), np.float32)
 
 
 def automatic_gain(samples: Samples, rng: np.random.Generator) -> Samples:

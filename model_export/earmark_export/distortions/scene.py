@@ -20,6 +20,8 @@ _BACKGROUNDS: dict[Background, tuple[float, float, float]] = {
 _BEFORE_THE_ROOM = ((capture.wow, 0.06), (capture.crackle, 0.05), (capture.clipping, 0.06))
 _AFTER_THE_ROOM = (
     (capture.hum, 0.05),
+    (capture.rumble, 0.12),
+    (capture.low_cut, 0.15),
     (capture.clipping, 0.06),
     (capture.noise_suppression, 0.06),
     (capture.automatic_gain, 0.12),

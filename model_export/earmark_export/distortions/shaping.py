@@ -36,7 +36,7 @@ def equalise(samples: Samples, corners_hz: Sequence[float], gains_db: Sequence[f
 
 
 def random_equaliser(samples: Samples, rng: np.random.Generator, *, depth_db: float) -> Samples:
-    corners_hz = np.geomspace(80, RATE_HZ / 2, rng.integers(3, 14))
+    corners_hz = np.geomspace(45, RATE_HZ / 2, rng.integers(3, 16))
     return equalise(samples, corners_hz.tolist(), rng.normal(0, depth_db, len(corners_hz)).tolist())
 
 

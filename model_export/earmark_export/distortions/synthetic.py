@@ -22,10 +22,10 @@ def room(rng: np.random.Generator) -> Samples:
 
 
 def loudspeaker(rng: np.random.Generator) -> Samples:
-    """An impulse response with little bass and a few resonances."""
-    band_hz = (rng.uniform(60, 600), rng.uniform(3000, 5400))
+    """An impulse response with a few resonances, from a phone's to a hi-fi's."""
+    band_hz = (30 * 20 ** rng.random(), rng.uniform(3000, 5400))
     filters = signal.butter(2, band_hz, "bandpass", fs=RATE_HZ, output="sos")
-    response = signal.sosfilt(filters, signal.unit_impulse(256))
+    response = signal.sosfilt(filters, signal.unit_impulse(1024))
     for _ in range(4):
         peak = signal.iirpeak(rng.uniform(300, 4500), rng.uniform(2, 10), fs=RATE_HZ)
         response += rng.uniform(-0.8, 2) * signal.lfilter(*peak, response)

@@ -80,14 +80,16 @@ def read_corpus(arguments: argparse.Namespace) -> list[Piece]:
 
 def _train(pieces: list[Piece], arguments: argparse.Namespace) -> tuple[bytes, Notes]:
     from earmark_export.training.fit_network import BATCH_SIZE, fit_network
-    from earmark_export.training.pairs import CONTEXT_STEPS, Pairs
+    from earmark_export.training.network import INT8_ABOVE
+    from earmark_export.training.pairs import CONTEXT_STEPS, SCALE, Pairs
     from earmark_export.training.tflite_writer import write_network
 
     acoustics = Acoustics(arguments.acoustics, seed=arguments.seed, variety=500)
     pairs = Pairs(pieces, acoustics, size=BATCH_SIZE, seed=arguments.seed)
     checkpoint = arguments.work / f"network-{arguments.seed}.pt"
     network = fit_network(pairs, steps=arguments.steps, seed=arguments.seed, checkpoint=checkpoint)
-    return write_network(network.layers()), Notes("network", CONTEXT_STEPS)
+    written = write_network(network.layers(), int8_above=INT8_ABOVE)
+    return written, Notes("network", CONTEXT_STEPS, scale=SCALE)
 
 
 def _require(module: str) -> None:

@@ -13,6 +13,7 @@ from earmark_export.training.layers import Layer
 from earmark_export.training.pairs import CONTEXT_STEPS
 
 DIMENSIONS = 112
+INT8_ABOVE = 5000  # weights in a layer; the two smaller ones would gain little
 _TRUST_GAIN = 8.0  # lets the trust reach its working range, 10 to 40, early in training
 _SEQUENCE_ROWS = 3
 

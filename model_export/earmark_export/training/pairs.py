@@ -12,10 +12,11 @@ from earmark_export.distortions.scene import LEAD_IN, anywhere
 from earmark_export.distortions.shaping import change_speed, rms, unit
 from earmark_export.training.corpus import Piece
 
+SCALE = "wide"
 HEARD_STEPS = 20
 CONTEXT_STEPS = 6  # the clean side has this much more at each end, as a library track would
 
-_SIBLINGS = 4  # pairs cut from one piece at one pitch, which are each other's hard negatives
+_SIBLINGS = 6  # pairs cut from one piece at one pitch, which are each other's hard negatives
 _RENDERED_SHARE = 0.35
 _SPEED_ERROR = 0.006  # about what is left between two of the speeds that a search tries
 _STEP = FRAMES_PER_STEP * FRAME_HOP
@@ -46,8 +47,10 @@ class Pairs:
             # Whole semitones keep most pieces in tune with each other, as real records are.
             semitones = rng.integers(-4, 6) + (rng.uniform(-0.5, 0.5) if rng.random() < 0.2 else 0)
             passages = self._passages(2 ** (semitones / 12), rng)
-            if rng.random() < 0.2:
+            if rng.random() < 0.3:
                 others = self._passages(2 ** (semitones / 12), rng)
+                if rng.random() < 0.5:  # one part under them all, as a composer reuses a loop
+                    others = others[:1] * _SIBLINGS
                 passages = [
                     a + rng.uniform(0.3, 1) * b for a, b in zip(passages, others, strict=True)
                 ]
@@ -87,4 +90,4 @@ class Pairs:
 
 
 def features(samples: Samples, *, speed: float = 1.0) -> Floats:
-    return Bands(speed=speed).push(Spectra().push(samples))
+    return Bands(SCALE, speed=speed).push(Spectra().push(samples))

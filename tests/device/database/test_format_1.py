@@ -24,6 +24,13 @@ TRACKS = [
     Track("third", "Later", "Ana", None, 5.0, "more/later.ogg"),
 ]
 ROW_COUNTS = [190, 10, 11]
+# If these change, what a device hears no longer fits what its database holds.
+CHIRP_ROWS = [
+    [-0.3888, -0.1399, -0.281],
+    [0.2151, 0.08, 0.3683],
+    [0.2549, 0.3223, 0.2756],
+    [0.2874, -0.2525, 0.4072],
+]
 
 
 def rows_of(track):
@@ -46,7 +53,7 @@ def test_a_format_1_database_opens_whole(precision, error):
             assert found.tolist() == list(range(5, count))
         assert database.attachment("notes").read_bytes() == b"Kept beside the fingerprints.\n"
         chirp = np.sin(np.arange(22_050) ** 2 / 30_000).astype(np.float32)
-        assert audio_to_rows(database.model, [chirp]).shape == (4, 24)
+        assert np.allclose(audio_to_rows(database.model, [chirp])[:, :3], CHIRP_ROWS, atol=0.001)
 
 
 def test_a_format_1_database_can_be_exported_into(tmp_path):

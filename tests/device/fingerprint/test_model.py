@@ -36,6 +36,11 @@ def test_a_model_from_the_future_asks_for_an_update(monkeypatch):
         Model(future)
 
 
+def test_a_model_with_unknown_bands_is_refused():
+    with pytest.raises(EarmarkError, match="damaged"):
+        Model(pack_model(NETWORK, replace(NOTES, scale="mel")))
+
+
 def test_calibration_is_no_part_of_a_networks_identity():
     bare = Model(pack_model(NETWORK, Notes("bare", NOTES.delay_steps)))
     assert bare.network_id == Model(SHIPPED).network_id == hashlib.sha256(NETWORK).hexdigest()

@@ -14,6 +14,8 @@ CAPTURE = [
     capture.wow,
     capture.crackle,
     capture.hum,
+    capture.rumble,
+    capture.low_cut,
     capture.automatic_gain,
     capture.clipping,
     capture.lossy_codec,

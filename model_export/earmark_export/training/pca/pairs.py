@@ -30,7 +30,7 @@ def distorted_pairs(
         # As in Burges's training, being up to half a step out of line is one more distortion.
         played = distort(passage[rng.integers(_STEP) :][:_LENGTH])
         heard = anywhere(played, acoustics, rng, easier_db=_EASIER_DB)
-        yield Bands().push(Spectra().push(clean)), Bands().push(Spectra().push(heard))
+        yield Bands("log").push(Spectra().push(clean)), Bands("log").push(Spectra().push(heard))
 
 
 def _passage(recording: Samples, rng: np.random.Generator) -> Samples:

@@ -53,7 +53,7 @@ def test_the_device_computes_what_training_did():
     layers = fit_layers(pairs, count=15)
     model = Model(pack_model(write_network(layers), Notes("pca", DELAY_STEPS)))
     power = Spectra().push(music)
-    expected = apply(layers, Bands().push(power))[:, 0, :DIMENSIONS]
+    expected = apply(layers, Bands("log").push(power))[:, 0, :DIMENSIONS]
     expected /= np.linalg.norm(expected, axis=1, keepdims=True)
     on_device = fingerprint_clip(model, power).vectors[DELAY_STEPS:-DELAY_STEPS]
     assert on_device == pytest.approx(expected, abs=5e-3)
