@@ -12,7 +12,7 @@ from earmark.units import Floats
 Sensitivity = Literal["low", "normal", "high"]
 SENSITIVITIES: tuple[Sensitivity, ...] = get_args(Sensitivity)
 
-RULE = 1  # rises whenever evidence.py gains features; a rule uses the first so many
+RULE = 2  # rises whenever evidence.py gains features; a rule uses the first so many
 
 
 @dataclass(frozen=True)

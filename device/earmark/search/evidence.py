@@ -10,6 +10,7 @@ import numpy as np
 
 from earmark.search.alignment import WORST_ROW, Alignments
 from earmark.search.heard import Heard, Neighbours
+from earmark.search.lookalikes import distinctive, dots, unexplained
 from earmark.units import Floats, Ints
 
 _FEWEST_ROWS = 2
@@ -52,7 +53,7 @@ def gather_evidence(
     clarity = heard.clarity[nearest]
     clearest = (clarity / clarity.max()) ** 4
     clearest /= clearest.sum()
-    cosines = _dots(vectors, stored)
+    cosines = dots(vectors, stored)
     ratios = np.maximum(heard.log_ratios(cosines, nearest), WORST_ROW)
     cosine, chance = weights @ cosines, heard.chance[nearest] / trust
     first, stop = starts[alignments.tracks[chosen] :][:2]
@@ -82,7 +83,7 @@ def gather_evidence(
         # Whether the two move together, which a shared sound or harmony does not explain.
         _agreement(vectors - heard_mean, stored - stored_mean, weights),
         _agreement(np.diff(vectors, axis=0), np.diff(stored, axis=0), weights[1:] + weights[:-1]),
-        cosine - weights @ _dots(early + late, stored) / 2,
+        cosine - weights @ dots(early + late, stored) / 2,
         # Whether they move at all.
         heard_mean @ heard_mean,
         stored_mean @ stored_mean,
@@ -95,6 +96,8 @@ def gather_evidence(
         weights @ np.log(clarity),
         clearest @ np.log(clarity),
         clearest @ cosines,
+        # Since rule 2: whether it is this passage, or only lies among passages like it.
+        *(weights @ each for each in _among_rivals(vectors, stored, alignments, chosen)),
     ]
     return Evidence(np.array(features, np.float32), places, ratios)
 
@@ -121,18 +124,31 @@ def _rivals(alignments: Alignments, chosen: int) -> Floats:
     return np.array([others[1], others[3], own[0], own[2]])
 
 
+def _among_rivals(
+    heard: Floats, stored: Floats, alignments: Alignments, chosen: int
+) -> list[Floats]:
+    """Set each pair against the rows of the other candidates, which have been read anyway."""
+    is_own = alignments.tracks == alignments.tracks[chosen]
+    is_rival = np.arange(len(is_own)) != chosen
+    own, others, every = (
+        alignments.rows[which].reshape(-1, stored.shape[1])
+        for which in (is_own & is_rival, ~is_own, is_rival)
+    )
+    return [
+        *unexplained(heard, stored, own),
+        *unexplained(heard, stored, others),
+        *distinctive(heard, stored, every),
+    ]
+
+
 def _between_steps(vectors: Floats, places: Floats) -> Floats:
     places = places.clip(0, len(vectors) - 1)
     below = places.astype(np.int64)
     above, share = np.minimum(below + 1, len(vectors) - 1), (places - below)[:, None]
     blend = (1 - share) * vectors[below] + share * vectors[above]
-    return (blend / (np.sqrt(_dots(blend, blend))[:, None] + _TINY)).astype(np.float32)
+    return (blend / (np.sqrt(dots(blend, blend))[:, None] + _TINY)).astype(np.float32)
 
 
 def _agreement(first: Floats, second: Floats, weights: Floats) -> float:
-    scale = np.sqrt((weights @ _dots(first, first)) * (weights @ _dots(second, second)))
-    return float(weights @ _dots(first, second) / (scale + _TINY))
-
-
-def _dots(first: Floats, second: Floats) -> Floats:
-    return np.einsum("nd,nd->n", first, second)
+    scale = np.sqrt((weights @ dots(first, first)) * (weights @ dots(second, second)))
+    return float(weights @ dots(first, second) / (scale + _TINY))

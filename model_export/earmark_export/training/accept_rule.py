@@ -7,7 +7,8 @@ from scipy import optimize, special
 from earmark.units import Floats
 
 _UNITS = 12
-_DECAY = 2.0
+_DECAY = 10.0
+_RESTATING_DECAY = 2.0
 _TAIL_SHARE = 0.01
 _FEWEST_IN_TAIL = 30
 
@@ -52,8 +53,8 @@ def restate(
 
     def loss_and_gradient(weights: np.ndarray) -> tuple[float, np.ndarray]:
         restated, moved = inputs @ weights, weights - unchanged
-        gradient = (special.expit(restated) - is_right) @ inputs + _DECAY * moved
-        return _log_loss(restated, is_right) + _DECAY / 2 * moved @ moved, gradient
+        gradient = (special.expit(restated) - is_right) @ inputs + _RESTATING_DECAY * moved
+        return _log_loss(restated, is_right) + _RESTATING_DECAY / 2 * moved @ moved, gradient
 
     slope, *shifts = optimize.minimize(loss_and_gradient, unchanged, jac=True, method="L-BFGS-B").x
     output = (slope * output).astype(np.float32)

@@ -30,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser, command: str) -> None:
     add("-o", "--output", type=Path, required=True, metavar="MODEL")
     add("--clips", type=int, default=8000, help="held-back clips to calibrate on")
     if command == "network":
-        add("--steps", type=int, default=9000, help="batches to train on; resumes if stopped")
+        add("--steps", type=int, default=19_000, help="batches to train on; resumes if stopped")
     else:
         add("--model", type=Path, required=True, help="the model whose network is kept")
 
