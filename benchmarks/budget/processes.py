@@ -29,7 +29,7 @@ def usage(pid: int) -> Usage:
     ticks = (folder / "stat").read_text().rpartition(")")[2].split()[11:13]
 
     def megabytes(*names: str) -> float:
-        return sum(int(fields[name][0]) for name in names) / 1024
+        return sum(int(fields[name][0]) for name in names) * 1024 / 1e6
 
     return Usage(
         resident_mb=megabytes("VmRSS"),

@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser, command: str) -> None:
     add_corpus_arguments(parser)
     add = parser.add_argument
     add("-o", "--output", type=Path, required=True, metavar="MODEL")
-    add("--clips", type=int, default=8000, help="held-back clips to calibrate on")
+    add("--clips", type=int, default=12_000, help="held-back clips to calibrate on")
     if command == "network":
         add("--steps", type=int, default=19_000, help="batches to train on; resumes if stopped")
     else:
