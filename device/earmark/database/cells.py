@@ -22,7 +22,7 @@ MOST_ROWS_PER_CELL = 1 << 15
 CELL_RECORD = np.dtype([("rows", "<u4"), ("crc", "<u4")])
 
 _ONE = 8192  # scores are summed as int16, in which this is a cosine of one
-_BLOCK_ROWS = 1 << 14
+_BATCH_BYTES = 1 << 18  # stays in the cache, and in memory that the allocator already has
 
 # How much each vector may have read. The upper bounds keep a stream within an SD card's means.
 _CELLS_PER_PROBE, _FEWEST_PROBES, _MOST_PROBES = 56, 32, 56
@@ -65,19 +65,16 @@ class CellSegment:
         columns = np.zeros((len(self._codebook) * self._codebook.shape[2], self.group_size), "f")
         columns[: vectors.shape[1], : len(vectors)] = vectors.T
         nearness = self._centroids @ columns[: vectors.shape[1]]
-        tables = (
-            self._codebook @ columns.reshape(len(self._codebook), -1, self.group_size)
-        ).round()
+        sliced = columns.reshape(len(self._codebook), -1, self.group_size)
+        tables = (self._codebook @ sliced).round().astype(np.int16)
 
         cells = self._choose(nearness[:, : len(vectors)])
-        pieces = list(self._read(cells))
-        sizes = np.array([len(piece) for piece in pieces], np.intp) // self._entry.itemsize
-        entries = np.frombuffer(b"".join(pieces), self._entry)
-        del pieces
-        scores = np.repeat(nearness[cells].astype(np.int16), sizes, axis=0)
-        _add_residuals(scores, entries["code"], tables.astype(np.int16))
+        ends = np.cumsum(self._sizes[cells]) * self._entry.itemsize
+        batches = np.split(cells, np.flatnonzero(np.diff(ends // _BATCH_BYTES)) + 1)
+        scored = [self._score(batch, nearness, tables) for batch in batches]
+        numbers, scores = map(np.concatenate, zip(*scored, strict=True))
         places, best = (found[: len(vectors)] for found in highest(scores, count))
-        return entries["number"][places].astype(np.int64), best * np.float32(1 / _ONE)
+        return numbers[places].astype(np.int64), best * np.float32(1 / _ONE)
 
     def check(self) -> None:
         for _ in self._read(np.arange(len(self._sizes))):
@@ -91,6 +88,18 @@ class CellSegment:
         cells = np.argsort(-cosines)[: self._probes * vectors]
         return np.sort(cells[np.cumsum(self._sizes[cells]) <= _MOST_ROWS_PER_VECTOR * vectors])
 
+    def _score(
+        self, cells: Ints, nearness: Floats, tables: NDArray[np.int16]
+    ) -> tuple[NDArray[np.uint32], NDArray[np.int16]]:
+        """The numbers of the rows in `cells`, and their scores, shaped (rows, vectors)."""
+        pieces = list(self._read(cells))
+        sizes = np.array([len(piece) for piece in pieces], np.intp) // self._entry.itemsize
+        entries = np.frombuffer(b"".join(pieces), self._entry)
+        scores = np.repeat(nearness[cells].astype(np.int16), sizes, axis=0)
+        for table, codes in zip(tables, entries["code"].T, strict=True):
+            scores += table.take(codes, axis=0, mode="wrap")  # the quickest mode; none wraps
+        return entries["number"].copy(), scores
+
     def _read(self, cells: Ints) -> Iterator[bytes]:
         """Each cell's entries, or none if it is damaged."""
         for offset, size, crc in self._places[cells].tolist():
@@ -99,13 +108,3 @@ class CellSegment:
             except Damaged as cause:
                 self._report(cause)
                 yield b""
-
-
-def _add_residuals(
-    scores: NDArray[np.int16], codes: NDArray[np.uint8], tables: NDArray[np.int16]
-) -> None:
-    """Shapes: scores (rows, vectors), codes (rows, slices), tables (slices, CODEWORDS, vectors)."""
-    for start in range(0, len(scores), _BLOCK_ROWS):
-        block = scores[start : start + _BLOCK_ROWS]
-        for table, column in zip(tables, codes[start : start + _BLOCK_ROWS].T, strict=True):
-            block += table.take(column, axis=0, mode="wrap")  # the quickest mode; none wraps
