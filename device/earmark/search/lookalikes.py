@@ -38,7 +38,8 @@ def distinctive(heard: Floats, stored: Floats, others: Floats) -> list[Floats]:
     shrunk = np.linalg.solve(spread, np.concatenate([heard, stored]).T).T
     shrunk_heard, shrunk_stored = np.split(shrunk, 2)
     of_heard, of_stored = dots(shrunk_heard, heard), dots(shrunk_stored, stored)
-    return [dots(shrunk_heard, stored) / np.sqrt(of_heard * of_stored + 1e-9), of_heard, of_stored]
+    lengths: Floats = np.sqrt(of_heard * of_stored + 1e-9, dtype=np.float32)
+    return [np.divide(dots(shrunk_heard, stored), lengths), of_heard, of_stored]
 
 
 def dots(first: Floats, second: Floats) -> Floats:
