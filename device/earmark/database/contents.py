@@ -7,6 +7,7 @@ from weakref import WeakValueDictionary
 
 from earmark.database.damage import DamageLog
 from earmark.database.files import Damaged, as_damage, check_content, check_size
+from earmark.database.folder import Folder
 from earmark.database.index import Segment
 from earmark.database.manifest import SUBFOLDERS, File, Manifest, read_manifest
 from earmark.database.pack import Pack
@@ -26,21 +27,22 @@ class Contents:
         self.manifest = manifest
         self.damage = DamageLog(folder)
         (self.table_file,) = manifest.having("tracks")
-        with ExitStack() as self._packs:
+        with ExitStack() as self._held:
+            followed = self._held.enter_context(closing(Folder(self.root)))
             self.model = self._load_model(*manifest.having("model"))
             with self.damage.requiring(self.table_file):
                 # Checked whole, so that a play is never found and then left without a name.
                 self._check_content(self.table_file)
                 self.table = TrackTable(self._pack(self.table_file))
-                self.shards = Shards(self.root, manifest, self.table)
+                self.shards = Shards(followed.locate, manifest, self.table)
             self.segments = self._open_index(folder)
-            self._packs = self._packs.pop_all()
+            self._held = self._held.pop_all()
         for file in manifest.having("shard"):
             with self.damage.tolerating(file):
                 check_size(self.root / file.path, file.size)
 
     def close(self) -> None:
-        self._packs.close()
+        self._held.close()
 
     def _load_model(self, file: File) -> Model:
         with self.damage.requiring(file), as_damage():
@@ -64,7 +66,7 @@ class Contents:
         return segments
 
     def _pack(self, file: File) -> Pack:
-        return self._packs.enter_context(closing(Pack(self.root / file.path, file.size)))
+        return self._held.enter_context(closing(Pack(self.root / file.path, file.size)))
 
     def _check_content(self, file: File) -> None:
         check_content(self.root / file.path, file.size, file.sha256)

@@ -1,4 +1,6 @@
 import os
+import shutil
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
@@ -111,6 +113,21 @@ def test_an_export_that_finishes_during_opening_is_followed(tmp_path, monkeypatc
     monkeypatch.setattr(contents, "read_manifest", lambda f: stale.pop() if stale else read(f))
     with Database(tmp_path) as database:
         assert (database.id, len(database)) == (written.id, 2)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells where a folder has gone")
+def test_a_folder_is_followed_when_renamed_and_given_up_when_deleted(tmp_path):
+    folder, rows = tmp_path / "db", entry(0, 5).load_rows()
+    write(folder, entries([0], 5))
+    with Database(folder) as database:
+        old = folder.rename(tmp_path / "db.old")
+        write(folder, entries([1], 5))
+        assert np.array_equal(database.rows(0, 0, 5), rows)
+        shutil.rmtree(folder)
+        shutil.copytree(old, folder)
+        shutil.rmtree(old)
+        assert np.array_equal(database.rows(0, 0, 5), rows)
+        assert database.damaged == []
 
 
 def test_a_link_that_is_pointed_elsewhere_changes_nothing(tmp_path):
