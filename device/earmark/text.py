@@ -1,6 +1,9 @@
 """Keeps users' text as text, in terminals and spreadsheets."""
 
+import csv
+import io
 import unicodedata
+from collections.abc import Iterable
 
 _DIRECTION_OVERRIDES = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
 
@@ -8,6 +11,14 @@ _DIRECTION_OVERRIDES = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u20
 def printable(text: str) -> str:
     """One line that cannot steer a terminal, and that encodes even if a file name did not."""
     return "".join(_harmless(character) for character in text)
+
+
+def spreadsheet_row(values: Iterable[str | float | None]) -> str:
+    """A line of CSV. Every text is quoted, for the spreadsheets that also split at a semicolon."""
+    cells = [spreadsheet_cell(value) if isinstance(value, str) else value for value in values]
+    row = io.StringIO()
+    csv.writer(row, lineterminator="", quoting=csv.QUOTE_NONNUMERIC).writerow(cells)
+    return row.getvalue()
 
 
 def spreadsheet_cell(text: str) -> str:

@@ -1,7 +1,6 @@
 """`earmark history`: past plays, from the daemon or straight from its file."""
 
 import argparse
-import csv
 import io
 import json
 import sys
@@ -18,7 +17,7 @@ from earmark.errors import EarmarkError
 from earmark.outputs.history.plays import Play, PlayLog
 from earmark.outputs.history.query import Query
 from earmark.outputs.settings import HISTORY_FILE
-from earmark.text import clock_time, printable, spreadsheet_cell
+from earmark.text import clock_time, printable, spreadsheet_row
 
 _Page = dict[str, Any]
 
@@ -90,10 +89,9 @@ def _table_row(play: Play) -> tuple[str, ...]:
 def _print_csv(plays: Iterable[Play]) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", newline="")
-    writer = csv.writer(sys.stdout)
-    writer.writerow(("time", "played", "artist", "title", "album", "duration", "source", "id"))
+    print("time,played,artist,title,album,duration,source,id", end="\r\n")
     for play in plays:
         track = play.track
         tags = (track.artist, track.title, track.album)
         cells = (play.time, play.played, *tags, track.duration, track.source, track.id)
-        writer.writerow(spreadsheet_cell(c) if isinstance(c, str) else c for c in cells)
+        print(spreadsheet_row(cells), end="\r\n")

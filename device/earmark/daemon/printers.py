@@ -1,7 +1,5 @@
 """Prints events: as lines to read, as JSON lines, or as a track list in CSV."""
 
-import csv
-import io
 import json
 import sys
 from collections.abc import Callable, Iterable
@@ -9,7 +7,7 @@ from typing import Any
 
 from earmark.daemon.wording import event_line
 from earmark.events import Ended, Event, Started
-from earmark.text import spreadsheet_cell
+from earmark.text import spreadsheet_row
 
 Format = Callable[[Event], str | None]
 
@@ -69,13 +67,9 @@ class TrackList:
         start, track = self._starts.pop(event.play), event.track
         span = [_hours_minutes_seconds(event.began + seconds) for seconds in (0, event.played)]
         texts = [track.title, track.artist, track.album, track.source, track.id]
-        cells = [spreadsheet_cell(text or "") for text in texts]
-        row = io.StringIO()
-        # Every text is quoted, for the spreadsheets that also split at a semicolon.
-        csv.writer(row, lineterminator="", quoting=csv.QUOTE_NONNUMERIC).writerow(
-            [*span, round(event.played, 1), *cells, round(start.confidence, 3), start.time]
+        return spreadsheet_row(
+            [*span, round(event.played, 1), *texts, round(start.confidence, 3), start.time]
         )
-        return row.getvalue()
 
 
 def _hours_minutes_seconds(seconds: float) -> str:

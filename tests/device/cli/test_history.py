@@ -73,6 +73,11 @@ def test_csv_holds_no_formula(history, tmp_path):
     assert (row["time"], row["played"]) == ("2026-01-31T20:15:00Z", "180.0")
 
 
+def test_a_semicolon_begins_no_cell(history, tmp_path):
+    path = record(play("Amber;=1+1"), folder=tmp_path)
+    assert ',"Amber;=1+1",' in history("--csv", "--file", path)
+
+
 def test_the_configuration_says_where_the_file_is(history, home):
     record(play(), folder=home / "state")
     (home / "earmark.toml").write_text('state_folder = "state"')
