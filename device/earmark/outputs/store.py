@@ -62,12 +62,13 @@ class Store:
             self.set_aside()
             raise
 
-    def set_aside(self) -> None:
-        """Make way for a new file, and keep the damaged one for `sqlite3 FILE .recover`."""
+    def set_aside(self) -> Path:
+        """Make way for a new file, and return where the damaged one is kept."""
         names = (Path(f"{self.path}.damaged-{number}") for number in itertools.count(1))
         with self._explained("rename"):
             kept = self.path.rename(next(name for name in names if not name.exists()))
         _log.warning("The damaged %s is kept as %s.", self._format.name, kept)
+        return kept
 
     @contextmanager
     def _connect(self) -> Iterator[sqlite3.Connection]:
@@ -105,6 +106,7 @@ class Store:
             yield
         except (sqlite3.Error, OSError) as error:
             if getattr(error, "sqlite_errorcode", 0) & 0xFF in _DAMAGE:
-                raise DamagedError(f"{self.path} is damaged ({error}).") from error
+                advice = "`sqlite3 FILE .recover` may save its rows."
+                raise DamagedError(f"{self.path} is damaged ({error}). {advice}") from error
             cause = getattr(error, "strerror", None) or error
             raise EarmarkError(f"Cannot {verb} {self.path} ({cause}).") from error

@@ -102,6 +102,18 @@ def test_a_damaged_history_is_kept_and_a_new_one_begun(path):
     assert Path(f"{path}.damaged-1").read_bytes() == b"scribble" * 100
 
 
+def test_damage_that_only_a_reader_meets_is_set_aside_too(path):
+    record(path, *(play(str(number)) for number in range(200)))
+    with path.open("r+b") as file:
+        file.seek(3 * 4096)
+        file.write(b"scribble" * 512)
+    recorder = record(path, play())
+    with pytest.raises(EarmarkError, match=r"\.recover.*history\.sqlite\.damaged-1"):
+        recorder.answer({"after": 0})
+    assert recorder.answer({})["plays"] == []
+    assert b"scribble" in Path(f"{path}.damaged-1").read_bytes()
+
+
 def test_any_tag_can_be_stored(path):
     record(path, play("'); DROP TABLE plays; --"), play("bad \udcff byte"))
     assert titles(path) == ["'); DROP TABLE plays; --", "bad ? byte"]

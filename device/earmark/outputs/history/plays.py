@@ -74,6 +74,9 @@ class PlayLog:
             "next": rows[PAGE - 1]["number"] if len(rows) > PAGE else None,
         }
 
+    def set_aside(self) -> Path:
+        return self._store.set_aside()
+
 
 def _row(play: Play) -> list[object]:
     values = (play.play, play.time, play.played, play.confidence, *astuple(play.track))

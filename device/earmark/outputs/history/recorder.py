@@ -32,6 +32,7 @@ class HistoryRecorder:
         self, settings: HistorySettings, path: Path, *, clock: Callable[[], float] = time.time
     ) -> None:
         self._plays = PlayLog(path)
+        self._disk = threading.Lock()  # or a reader could set aside a file that is being written
         self._keep_s = settings.keep_days * _DAY_S
         self._clock = clock
         self._clock_at_start = clock() - time.monotonic()
@@ -54,7 +55,12 @@ class HistoryRecorder:
 
     def answer(self, request: Mapping[str, Any]) -> dict[str, Any]:
         """The reply to the socket's `history` command. This reads the disk."""
-        return self._plays.page(Query.parse(request))
+        with self._disk:
+            try:
+                return self._plays.page(Query.parse(request))
+            except DamagedError as error:  # a write touches too few pages to find all damage
+                kept = self._plays.set_aside()
+                raise EarmarkError(f"{error} It is now {kept}, and a new one is begun.") from None
 
     def health(self) -> dict[str, Any]:
         return {
@@ -86,10 +92,11 @@ class HistoryRecorder:
     def _write(self) -> None:
         """With nothing to add or forget, this only checks the file."""
         try:
-            try:
-                self._plays.append(self._unwritten, forget_before=self._cutoff())
-            except DamagedError:  # it has been set aside
-                self._plays.append(self._unwritten)
+            with self._disk:
+                try:
+                    self._plays.append(self._unwritten, forget_before=self._cutoff())
+                except DamagedError:  # it has been set aside
+                    self._plays.append(self._unwritten)
         except EarmarkError as error:
             self._trouble.report(error)
             self._dropped += len(self._unwritten[:-_MOST_UNWRITTEN])
