@@ -32,10 +32,13 @@ class MqttSettings:
         if self.key_file and not self.cert_file:
             raise EarmarkError("The MQTT key_file needs a cert_file.")
         if (self.password or address.password) and not (self.username or address.username):
-            raise EarmarkError("The MQTT password needs a username.")
+            raise EarmarkError(
+                "The MQTT password needs a username. Set one, or remove the password, which may "
+                "also come from password_file or systemd's credential mqtt-password."
+            )
         if not all(map(_is_topic_level, self.discovery_prefix.split("/"))):
             raise EarmarkError(f"The discovery_prefix {self.discovery_prefix!r} is not a topic.")
-        _check_backlog(self.backlog)
+        _check_backlog("mqtt", self.backlog)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,7 +60,7 @@ class ListenBrainzSettings:
         _split(self.url, ("https", "http"), "The ListenBrainz URL", "https://HOST")
         if not self.token or not all("!" <= character <= "~" for character in self.token):
             raise EarmarkError("The ListenBrainz token must be one word of ASCII. Copy it again.")
-        _check_backlog(self.backlog)
+        _check_backlog("listenbrainz", self.backlog)
 
 
 def check_name(name: str) -> None:
@@ -73,9 +76,9 @@ def _is_topic_level(text: str) -> bool:
     return bool(text.strip()) and text.isprintable() and not set(text) & set("/+#")
 
 
-def _check_backlog(limit: int) -> None:
+def _check_backlog(section: str, limit: int) -> None:
     if not 1 <= limit <= 1_000_000:
-        raise EarmarkError(f"The backlog must be from 1 to 1000000, not {limit}.")
+        raise EarmarkError(f"{section}.backlog must be from 1 to 1000000, not {limit}.")
 
 
 def _split(url: str, schemes: tuple[str, ...], what: str, example: str) -> SplitResult:

@@ -13,6 +13,7 @@ from earmark.daemon.config.locations import locate
 from earmark.daemon.config.schema import SCHEMA, check
 from earmark.daemon.config.settings import Settings
 from earmark.errors import EarmarkError
+from earmark.outputs.mqtt.broker import Broker
 from earmark.outputs.settings import ListenBrainzSettings, MqttSettings
 
 SAMPLE = 'name = "Café"\nsensitivity = "low"\n\n[mqtt]\nurl = "mqtt://127.0.0.1"\n'
@@ -80,6 +81,9 @@ def test_a_code_page_is_harmless_in_a_comment_and_refused_in_a_value(write):
         ('[mqtt]\nuser = "me"', "mqtt.user is not a setting. Did you mean username?"),
         ('[history]\nname = "bar"', "name, which belongs above the first [section]"),
         ('device = "USB"', "device, which belongs under [microphone]"),
+        ('[microphone]\nname = "USB"', "Did you mean device?"),
+        ('[mqtt]\nhost = "pi"', "Did you mean url?"),
+        (LOGIN + "backlog = 0", "earmark.toml: mqtt.backlog must be from 1"),
         ("[history]\nzzz = 1", "Here you can set keep_days, enabled."),
         ('mqtt = "mqtt://127.0.0.1"', "mqtt is a section: write [mqtt], then url"),
         ('[history]\nkeep_days = "7"', "history.keep_days must be a whole number"),
@@ -121,8 +125,17 @@ def test_flags_override_the_file_and_paths_start_from_it(write, tmp_path, home):
     assert (settings.name, settings.sensitivity) == ("bar", "low")
     assert (settings.database, settings.socket) == (tmp_path / "db", home / "s")
     assert locate(path).socket == home / "s"
-    mqtt = load_settings(path, {"mqtt.url": "mqtt://you:y@127.0.0.1"}).mqtt
-    assert (mqtt.username, mqtt.password) == (None, None)
+
+
+@pytest.mark.parametrize("line", ["", 'password = "x"', 'password_file = "mqtt-password"'])
+@pytest.mark.parametrize(
+    ("login", "used"), [("", ("me", "x")), ("you@", ("you", "x")), ("you:y%40@", ("you", "y@"))]
+)
+def test_as_much_of_a_login_as_a_flag_has_is_used(write, tmp_path, line, login, used):
+    (tmp_path / "mqtt-password").write_text("x")
+    flags = {"mqtt.url": f"mqtt://{login}127.0.0.1"}
+    broker = Broker(load_settings(write(LOGIN + line), flags, credentials=tmp_path).mqtt)
+    assert (broker.username, broker.password) == used
 
 
 def test_a_run_over_a_file_has_only_what_it_asks_for(write):

@@ -2,6 +2,7 @@
 
 import os
 from pathlib import Path
+from urllib.parse import unquote
 
 from earmark import paths
 from earmark.audio.microphone.settings import MicrophoneSettings
@@ -32,11 +33,21 @@ def load_settings(
         table = schema.check(read_document(path), folder=path.absolute().parent) if path else {}
     except EarmarkError as error:
         raise EarmarkError(f"{path}: {error}") from None
-    _override(table, {key: value for key, value in (flags or {}).items() if value is not None})
+    flags = {key: value for key, value in (flags or {}).items() if value is not None}
+    _override(table, flags)
     if not appliance:
         table = {"socket": None, "state_folder": None, "history": {"enabled": False}} | table
     if appliance or config:
         credentials = credentials or systemd_credentials()
+    try:
+        return _settings(table, credentials)
+    except EarmarkError as error:
+        if not path:
+            raise
+        raise EarmarkError(f"{path}{', or a flag' if flags else ''}: {error}") from None
+
+
+def _settings(table: Table, credentials: Path | None) -> Settings:
     sections: Table = {
         "microphone": MicrophoneSettings(**table.get("microphone", {})),
         "history": _history(**table.get("history", {})),
@@ -52,9 +63,13 @@ def find_config() -> Path | None:
 
 
 def _override(table: Table, flags: Table) -> None:
-    if "@" in flags.get("mqtt.url", ""):  # a flag's own login outranks the file's
-        for key in ("username", "password", "password_file"):
-            table.get("mqtt", {}).pop(key, None)
+    # As much of a login as a flag has outranks the file's, and systemd's.
+    login, _, _ = flags.get("mqtt.url", "").rpartition("@")
+    if login:
+        table.setdefault("mqtt", {}).pop("username", None)
+    if password := login.partition("//")[2].partition(":")[2]:
+        table["mqtt"].pop("password_file", None)
+        table["mqtt"]["password"] = unquote(password)
     for name, value in flags.items():
         section, _, key = name.rpartition(".")
         (table.setdefault(section, {}) if section else table)[key] = value

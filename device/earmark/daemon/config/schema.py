@@ -17,6 +17,12 @@ _EXPECTED = {
     str: "text in quotes",
     Path: "a path in quotes",
 }
+# What other programs call a setting, where the spelling gives no clue.
+_SYNONYMS = {
+    "db": "database",
+    "microphone.name": "device",
+    **dict.fromkeys(["mqtt.broker", "mqtt.host", "mqtt.port", "mqtt.server"], "url"),
+}
 
 
 def _kinds(settings: Any) -> dict[str, Any]:
@@ -77,6 +83,7 @@ def _unknown(key: str, section: str) -> str:
     homes |= dict.fromkeys(sections.get(section, ()), section)
     neighbours = [name for name, home in homes.items() if home == section]
     nearest = key if key in homes else _nearest(key, neighbours) or _nearest(key, homes)
+    nearest = _SYNONYMS.get(_spell(section, key), nearest)
     unknown = f"{_spell(section, key[:40])} is not a setting."
     if not nearest:
         return f"{unknown} Here you can set {', '.join(neighbours)}."
