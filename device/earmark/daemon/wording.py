@@ -67,4 +67,5 @@ def _broker(mqtt: Message | None) -> str:
     if not mqtt:
         return "none"
     state = "connected" if mqtt["connected"] else "not connected"
-    return f"{mqtt['broker']}: {state}, {mqtt['backlog']:,} events waiting"
+    dropped = f", {mqtt['dropped']:,} dropped" if mqtt["dropped"] else ""
+    return f"{mqtt['broker']}: {state}, {mqtt['backlog']:,} events waiting{dropped}"

@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 from abc import ABC, abstractmethod
 from typing import Any
 
@@ -10,6 +11,7 @@ from earmark.outputs.trouble import Trouble
 
 _log = logging.getLogger(__name__)
 _PATIENCE_S = 3  # at closing, for a server that takes nothing
+_LONGEST_LIMIT_S = 60  # at closing, for one that has said when it will take more
 
 
 class Courier(ABC):
@@ -19,14 +21,15 @@ class Courier(ABC):
         self._peer = peer
         self._backlog = backlog
         self._trouble = Trouble(f"{peer} answers again.")
+        self._limited_until = 0.0  # on the monotonic clock
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._work, name=type(self).__name__, daemon=True)
 
     def health(self) -> dict[str, Any]:
-        problem = self._trouble.problem or self._backlog.trouble.problem
+        problem = " ".join(filter(None, [self._trouble.problem, self._backlog.trouble.problem]))
         return {
             "ok": not problem,
-            "problem": problem,
+            "problem": problem or None,
             "backlog": len(self._backlog),
             "dropped": self._backlog.dropped,
         }
@@ -34,16 +37,20 @@ class Courier(ABC):
     def close(self) -> None:
         self._closing.set()
         self._wake()
+        deadline = time.monotonic() + _LONGEST_LIMIT_S
         while self._thread.is_alive():
-            unsaved = self._backlog.unsaved
+            unsaved, began = self._backlog.unsaved, time.monotonic()
             self._thread.join(_PATIENCE_S)
             self._backlog.save()
             # Only messages that would be lost, and that are on their way, are worth waiting for.
-            if not 0 < self._backlog.unsaved < unsaved:
+            on_their_way = self._backlog.unsaved < unsaved or began < self._limited_until < deadline
+            if not (self._backlog.unsaved and on_their_way):
                 break
         self._backlog.save()
         if lost := self._backlog.unsaved:
-            _log.warning("%s never received %d of the messages for it.", self._peer, lost)
+            limited = time.monotonic() < self._limited_until
+            cause = "Its rate limit lasts too long." if limited else self._trouble.problem or ""
+            _log.warning("%s never received %d of the messages for it. %s", self._peer, lost, cause)
 
     def _work(self) -> None:
         try:

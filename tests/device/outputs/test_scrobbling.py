@@ -106,3 +106,17 @@ def test_the_rate_limit_is_obeyed(server, scrobble, status):
     feed(scrobbler, endings("Birch"))
     assert wait_until(server.titles) == (["Birch"] if status == 200 else ["Amber", "Birch"])
     assert server.request_times[1] - server.request_times[0] >= 1
+
+
+@pytest.mark.parametrize(("limit_s", "sent"), [("1", ["Amber"]), ("600", [])])
+def test_closing_with_no_disk_waits_out_a_short_limit(
+    server, scrobble, monkeypatch, caplog, limit_s, sent
+):
+    monkeypatch.setattr("earmark.outputs.courier._PATIENCE_S", 0.5)
+    server.script = [(429, {"error": "Slow"}, {"X-RateLimit-Reset-In": limit_s})]
+    scrobbler = scrobble(state_folder=None)
+    feed(scrobbler, endings("Amber"))
+    wait_until(lambda: server.request_times)
+    scrobbler.close()
+    assert server.titles() == sent
+    assert ("rate limit" in caplog.text) == (not sent)

@@ -76,13 +76,13 @@ class Scrobbler(Courier):
 
     def _sit_out(self, wait_s: float) -> bool:
         """Obey the rate limit. False if we close first, with nothing that waiting would save."""
-        until = time.monotonic() + wait_s
+        self._limited_until = time.monotonic() + wait_s
         if not self._closing.wait(wait_s):
             return True
         self._backlog.save()
         if not self._backlog.unsaved:
             return False
-        time.sleep(max(0, until - time.monotonic()))
+        time.sleep(max(0, self._limited_until - time.monotonic()))
         return True
 
     def _send_listens(self) -> Reply | None:
