@@ -51,13 +51,13 @@ class _Running:
 class Daemon(_Running):
     """For what needs a process: signals, its environment, or a microphone."""
 
-    def __init__(self, folder, *flags, env=None):
+    def __init__(self, folder, *flags, env=None, stderr=None):
         self.socket = folder / "earmark.sock"
         self._out, self._err = folder / "stdout", folder / "stderr"
         command = ["earmark", "listen", "--json", "--socket", self.socket, *flags]
         with self._out.open("w") as out, self._err.open("w") as err:
             self.process = subprocess.Popen(
-                command, stdin=subprocess.PIPE, stdout=out, stderr=err, env=env
+                command, stdin=subprocess.PIPE, stdout=out, stderr=stderr or err, env=env
             )
         self.pipe = self.process.stdin
 

@@ -25,6 +25,7 @@ class Hearing:
         self.outputs: dict[str, Output] = {}
         self.paused = False
         self.load = 0.0  # seconds of work for each second of audio, of late
+        self.stepped_at = time.monotonic()
         self._busy_s = self._heard_s = 0.0
         self._watcher = None
         if settings.unrecognised:
@@ -42,6 +43,7 @@ class Hearing:
             began = time.perf_counter()
             self._hear(portion.samples)
             self._update_load(time.perf_counter() - began, len(portion.samples) / RATE_HZ)
+        self.stepped_at = time.monotonic()
         return True
 
     def set_paused(self, paused: bool) -> None:

@@ -1,7 +1,9 @@
 """Prints events: as lines to read, as JSON lines, or as a track list in CSV."""
 
 import json
+import select
 import sys
+from collections import deque
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -12,15 +14,21 @@ from earmark.text import spreadsheet_row
 Format = Callable[[Event], str | None]
 
 CSV_HEADER = "start,end,played,title,artist,album,source,id,confidence,time"
+_MOST_UNPRINTED = 256
 
 
 class Printer:
-    """An output to stdout. With a file or a pipe it is the result, so a failure to write raises."""
+    """An output to stdout.
+
+    With a file or a pipe it is the result, so it waits for a reader, and a failure raises. A `live`
+    microphone cannot wait: lines that nobody takes are tried again with the next event.
+    """
 
     def __init__(self, format: Format, *, header: str | None = None, live: bool = False) -> None:
         self._format = format
         self._header = header
         self._live = live
+        self._unprinted: deque[str] = deque(maxlen=_MOST_UNPRINTED)
         self._problem: str | None = None
 
     def handle(self, event: Event) -> None:
@@ -35,14 +43,25 @@ class Printer:
 
     def _print(self, lines: Iterable[str | None]) -> None:
         self._header = None
+        self._unprinted.extend(filter(None, lines))
         try:
-            sys.stdout.write("".join(f"{line}\n" for line in lines if line))
-            sys.stdout.flush()
+            while self._unprinted:
+                if self._live and _is_backed_up():
+                    raise BlockingIOError(0, "nothing is reading stdout")
+                sys.stdout.write(f"{self._unprinted.popleft()}\n")
+                sys.stdout.flush()
             self._problem = None
         except OSError as error:
             if not self._live or isinstance(error, BrokenPipeError):
                 raise
             self._problem = f"Events cannot be printed: {error.strerror}."
+
+
+def _is_backed_up() -> bool:
+    try:
+        return not select.select([], [sys.stdout], [], 0)[1]
+    except OSError:  # it has no descriptor
+        return False
 
 
 def json_line(event: Event) -> str:

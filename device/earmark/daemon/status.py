@@ -14,6 +14,8 @@ from earmark.outputs.mqtt.status import DeviceStatus, InputLevel
 from earmark.text import track_name
 
 _DAMAGED = "The database is damaged, so some tracks go unrecognised. Run `earmark db verify`."
+_STUCK = "The listening loop is stuck, so nothing is heard. Restart the daemon."
+_STUCK_AFTER_S = 10
 
 
 class Status:
@@ -36,6 +38,8 @@ class Status:
         health = hearing.feed.health()
         outputs = {name: output.health() for name, output in hearing.outputs.items()}
         problems = self._problems(health) + [o["problem"] for o in outputs.values() if o["problem"]]
+        if time.monotonic() - hearing.stepped_at > _STUCK_AFTER_S:
+            problems.insert(0, _STUCK)
         return {
             "version": __version__,
             "name": self._settings.name,

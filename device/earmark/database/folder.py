@@ -18,7 +18,7 @@ class Folder:
         """Where it is now, on Linux. Elsewhere, or once it is deleted, where it was opened."""
         with suppress(OSError):
             if self._descriptor is not None and os.fstat(self._descriptor).st_nlink:
-                return Path(os.readlink(f"/proc/self/fd/{self._descriptor}"))
+                return Path(f"/proc/self/fd/{self._descriptor}").readlink()
         return self._opened_at
 
     def close(self) -> None:

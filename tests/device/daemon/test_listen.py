@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+import os
 import re
 import subprocess
 import sys
@@ -134,6 +135,22 @@ def test_a_full_disk_under_stdout_stops_a_file_but_not_a_microphone(monkeypatch)
         assert "No space left" in live.health()["problem"]
         with pytest.raises(OSError, match="No space left"):
             printers.Printer(printers.json_line).handle(play_of("a")[0])
+
+
+def test_a_microphone_never_waits_for_a_reader_of_stdout(monkeypatch):
+    reading, writing = os.pipe()
+    with io.FileIO(reading) as reader, os.fdopen(writing, "w") as pipe:
+        monkeypatch.setattr(sys, "stdout", pipe)
+        live, count = printers.Printer(printers.json_line, live=True), 0
+        while live.health()["ok"]:
+            live.handle(play_of(str(count))[0])
+            count += 1
+        assert "nothing is reading" in live.health()["problem"]
+        printed = reader.read(1 << 22)
+        live.handle(play_of(str(count))[0])
+        events = parse((printed + reader.read(1 << 22)).decode())
+    assert [event["track"]["title"] for event in events] == list(map(str, range(count + 1)))
+    assert live.health()["ok"]
 
 
 def test_a_pipe_is_heard_and_nothing_heavy_is_imported(library, evening, home, broker):

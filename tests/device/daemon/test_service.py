@@ -1,4 +1,5 @@
 import os
+import pty
 import re
 import select
 import shutil
@@ -91,6 +92,8 @@ def test_the_watchdog_starves_when_the_loop_is_stuck(library, home, systemd, mon
         assert stuck.wait(60)
         drain(systemd)
         assert daemon.ask("now")["playing"] is None  # other threads are alive
+        monkeypatch.setattr("earmark.daemon.status._STUCK_AFTER_S", 0)
+        assert "loop is stuck" in daemon.ask("status")["problems"][0]
         systemd.settimeout(0.5)
         with pytest.raises(TimeoutError):
             systemd.recv(999)
@@ -132,6 +135,18 @@ def test_ctrl_c_ends_the_play_and_no_password_is_logged(library, home, broker):
     assert summarise(daemon.events) == [("started", "Amber"), ("ended", "Amber")]
     assert not status["ok"] and not status["outputs"]["mqtt"]["connected"]
     assert "hunter2" not in daemon.log + str(status) and "Traceback" not in daemon.log
+
+
+def test_a_closed_terminal_stops_the_daemon_and_a_sighup_within_one_reloads(library, home):
+    window, terminal = pty.openpty()
+    with Daemon(home, "--db", library.db, "--input", "-", *RAW, stderr=terminal) as daemon:
+        os.close(terminal)
+        daemon.feed(library.tunes[0].clip(0, 12))
+        daemon.process.send_signal(signal.SIGHUP)
+        assert b"reloaded" in os.read(window, 999)
+        os.close(window)
+        assert daemon.stop(signal.SIGHUP) == 0
+    assert summarise(daemon.events) == [("started", "Amber"), ("ended", "Amber")]
 
 
 def test_openssl_is_loaded_for_tls_and_only_then(library, home, broker):
