@@ -148,14 +148,15 @@ class Listener:
     def _play_continued_by(self, sighting: Sighting | None) -> Play | None:
         """The current play, if this is its track again and not another play of it."""
         if sighting and self._play and self._is_current(sighting):
-            return None if self._play.is_replayed_by(sighting) else self._play
+            is_replay = self._play.is_replayed_by(sighting, self._matcher.library)
+            return None if is_replay else self._play
         return None
 
     def _accept(self, sighting: Sighting, lane: Lane) -> list[Event]:
         library = self._matcher.library
         follower = Follower(library, sighting)
         if play := self._play_continued_by(sighting):
-            play.follower = follower
+            play.carry_on(follower)
             return []
         events = self._end()
         self._play = Play.begin(

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from earmark.events import Ended, Started, Track
 from earmark.plays.follower import Follower
 from earmark.plays.sighting import Sighting
+from earmark.search.library import Library
 
 PATIENCE_S = 11.2  # outlasts a gap of 8 s and the finding again, yet ends a play within 12 s
 
@@ -18,6 +19,7 @@ _NEARLY_ALL = 0.9
 class Play:
     started: Started
     follower: Follower
+    _furthest_s: float = 0.0  # into the track, by earlier followers
 
     @classmethod
     def begin(
@@ -46,21 +48,32 @@ class Play:
     def played_s(self) -> float:
         return max(0.0, self.follower.last_heard_s - self.started.began)
 
+    @property
+    def furthest_s(self) -> float:
+        return max(self._furthest_s, self.follower.position_s(self.follower.last_heard_s))
+
+    def carry_on(self, follower: Follower) -> None:
+        self._furthest_s, self.follower = self.furthest_s, follower
+
     def is_over(self, now_s: float) -> bool:
         return now_s - self.follower.last_heard_s > PATIENCE_S
 
-    def is_replayed_by(self, sighting: Sighting) -> bool:
+    def is_replayed_by(self, sighting: Sighting, library: Library) -> bool:
         """Whether a sighting of this track is another play of it, and not a seek."""
         duration_s, found_s = self.started.track.duration, sighting.span_s()[0]
         position_s = sighting.position_s(found_s)
         expected_s = self.follower.position_s(min(found_s, self.follower.last_heard_s))
-        went_back = position_s < expected_s - min(_START_S, _MOST * duration_s) / 2
-        is_at_start = position_s < _START_S
+        if position_s >= expected_s - min(_START_S, _MOST * duration_s) / 2:
+            return False
+        heard_s = min(self.played_s, self.furthest_s)  # a passage heard twice counts once
+        if position_s < _START_S:
+            return heard_s > _MOST * duration_s
         # A track that repeats itself may be found again at a later copy of its opening.
-        ran_out = self.follower.position_s(found_s) > duration_s - 1
-        return went_back and (
-            (is_at_start and self.played_s > _MOST * duration_s)
-            or (ran_out and self.played_s > _NEARLY_ALL * duration_s)
+        overrun_s = self.follower.position_s(found_s) - duration_s
+        return (
+            overrun_s > -1
+            and heard_s > _NEARLY_ALL * duration_s
+            and sighting.could_begin_before(_START_S + overrun_s, library)
         )
 
     def end(self, *, now_s: float, time: str) -> Ended:

@@ -41,7 +41,7 @@ class Seeker:
             if everywhere or self._block % period == 0
         }
         sightings = [
-            Sighting(verdict, lane.start_s(steps))
+            Sighting(verdict, lane.start_s(steps), lane.heard[-steps:])
             for steps in sorted(due)
             if steps >= _FEWEST_STEPS and (verdict := lane.search(steps, favoured=favoured))
         ]

@@ -15,7 +15,7 @@ from earmark.search.library import Library
 from earmark.search.voting import Candidates, vote
 from earmark.units import STEP_S, Floats
 
-_NEARLY = 0.7  # of the best score, which is enough for a favoured track
+NEARLY = 0.7  # of the best score, which is enough for a favoured track or place
 _TIED = 0.995  # a loop that repeats exactly is placed at its first time round
 _HIGHEST_CONFIDENCE = 0.9999  # calibration sees too few clips to vouch for more
 
@@ -111,7 +111,7 @@ def _choose(alignments: Alignments, favoured: int | None) -> int:
     best = int(scores.argmax())
     if scores[best] <= 0:
         return best
-    if ((tracks == favoured) & (scores >= _NEARLY * scores[best])).any():
+    if ((tracks == favoured) & (scores >= NEARLY * scores[best])).any():
         best = int(np.where(tracks == favoured, scores, -np.inf).argmax())
     tied = (tracks == tracks[best]) & (scores >= _TIED * scores[best])
     return int(np.where(tied, alignments.origins, np.inf).argmin())

@@ -81,6 +81,20 @@ def test_going_back_to_the_start_after_most_of_a_track_is_a_new_play(heard_s):
     assert events[0].play != events[2].play
 
 
+def test_an_opening_heard_over_and_over_is_not_most_of_a_track():
+    assert story(listen_in_room(*[music(1, 0, 12)] * 4)) == plays("one")
+
+
+@pytest.mark.parametrize(("resumed_s", "count"), [(20, 1), (30, 2)])
+def test_after_the_end_only_what_sounds_like_the_opening_is_a_new_play(resumed_s, count):
+    # The opening comes back at 30 s, under a little noise, so that the two can be told apart.
+    reprise = music(1, 0, 10) + 20 * rms(music(1)) * background("noise", 10)
+    song = np.concatenate([music(1, 0, 12), music(2, 0, 18), reprise, music(3, 0, 10)])
+    again = song[resumed_s * RATE_HZ :][: 8 * RATE_HZ]
+    events = listen(song, silence(4), again, library=library_of(song=song))
+    assert story(events) == plays(*["song"] * count)
+
+
 def test_a_jingle_played_twice_is_two_plays():
     jingle = music(1, 4, 7)
     events = listen(jingle, silence(4), jingle, silence(2), library=library_of(jingle=jingle))
