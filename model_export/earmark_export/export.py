@@ -1,6 +1,7 @@
 """One run of `export-db`: folders, then the catalogue, then the database."""
 
 import os
+from itertools import product
 from sqlite3 import Connection
 
 from earmark.errors import EarmarkError
@@ -21,6 +22,10 @@ from earmark_export.request import Request
 from earmark_export.summary import Summary, counted
 from earmark_export.workers.examiner import Brief
 
+_FIND_CATALOGUE = (
+    "give its --catalogue. If the database was moved, moving it back finds the default one."
+)
+
 
 def export(request: Request) -> Summary:
     """If there turn out to be no tracks, only --forget may empty the database."""
@@ -30,6 +35,11 @@ def export(request: Request) -> Summary:
     summary = Summary()
     with open_catalogue(request.catalogue) as catalogue:
         is_stranger = previous and setting(catalogue, "model") is None
+        if is_stranger and not request.folders:
+            raise EarmarkError(
+                f"{request.catalogue} remembers no folders, and did not make {request.database}. "
+                f"Name every folder of its music, or else {_FIND_CATALOGUE}"
+            )
         model = choose_model(catalogue, request.model)
         precision = choose_precision(catalogue, request.precision, previous)
         _refresh(catalogue, model, request, summary)
@@ -44,7 +54,8 @@ def export(request: Request) -> Summary:
         prune(catalogue, model.network_id)
     if is_stranger:
         summary.notes.append(
-            "Another catalogue made the database that was here. It now holds only these folders."
+            "Another catalogue made the database that was here. It now holds only these folders. "
+            f"To get the other tracks back, export again and {_FIND_CATALOGUE}"
         )
     if model.is_former_default:
         summary.notes.append(
@@ -60,6 +71,11 @@ def _refresh(catalogue: Connection, model: ChosenModel, request: Request, summar
     folders = remembered_folders(catalogue)
     if not folders and not request.forget:
         raise EarmarkError(f"{request.catalogue} remembers no folders. Name a folder of music.")
+    summary.notes += [
+        f"{gone} is still exported, as part of {folder}."
+        for gone, folder in product(request.forget, folders)
+        if os.access(gone, os.R_OK) and gone.resolve().is_relative_to(os.path.realpath(folder))
+    ]
 
     known = known_digests(catalogue, model.network_id)
     walk = Walk(folders, avoid=[request.database, *own_files(request.catalogue)])

@@ -1,12 +1,12 @@
 """Tells files that were deleted from files that are only out of reach."""
 
-import os
 from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from sqlite3 import Connection
 from typing import NamedTuple
 
 from earmark_export.catalogue.columns import at_or_below, to_path
+from earmark_export.collection.mounts import Mounts
 from earmark_export.collection.walk import Unreachable
 
 
@@ -68,7 +68,7 @@ def _unmounted_drives(catalogue: Connection) -> Iterator[Absence]:
         "SELECT volume FROM missing WHERE NOT away"
         " EXCEPT SELECT files.volume FROM files JOIN found USING (folder, path)"
     ).fetchall():
-        if not os.path.ismount(volume) and (kept := _keep(catalogue, "volume = ?", volume)):
+        if to_path(volume) not in Mounts() and (kept := _keep(catalogue, "volume = ?", volume)):
             yield Absence(to_path(volume), "not mounted", kept)
 
 

@@ -7,6 +7,7 @@ from sqlite3 import Connection
 
 from earmark.errors import EarmarkError
 from earmark_export.catalogue.columns import at_or_below, to_path
+from earmark_export.collection.mounts import Mounts
 
 
 def remembered_folders(catalogue: Connection) -> list[Path]:
@@ -34,7 +35,7 @@ def forget(catalogue: Connection, given: Path) -> int:
         catalogue.execute("DELETE FROM folders WHERE path = ?", [os.fsencode(folder)])
         return _drop(catalogue, *at_or_below(folder, folder))
     count, path = 0, _absolute(given)
-    if not os.path.ismount(path):
+    if path not in Mounts():
         count += _drop(catalogue, "volume = ?", os.fsencode(os.path.realpath(path)))
     if not os.access(path, os.R_OK):
         for folder in filter(path.is_relative_to, folders):

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from earmark_export.collection.kinds import is_litter_folder, may_be_music
+from earmark_export.collection.mounts import Mounts
 
 
 class Stamp(NamedTuple):
@@ -44,6 +45,7 @@ class Walk:
     def __init__(self, folders: Iterable[Path], *, avoid: Iterable[Path] = ()) -> None:
         self._waiting = deque((folder, folder) for folder in sorted(folders))
         self._avoided = {_real(path) for path in avoid}
+        self._mounts = Mounts()
         self._visited: set[Path] = set()
         self.nested: set[Path] = set()  # folders that were read as part of another
 
@@ -68,7 +70,7 @@ class Walk:
             yield Unreachable(folder, directory, cause_of(error))
             return
         self._visited.add(real)
-        volume = _volume(real)
+        volume = self._mounts.holding(real)
         for entry in entries:
             path = directory / entry.name
             try:
@@ -82,7 +84,7 @@ class Walk:
                 elif real / entry.name in self._avoided:
                     continue
                 elif may_be_music(path):
-                    home = _volume(_real(path)) if entry.is_symlink() else volume
+                    home = self._mounts.holding(_real(path)) if entry.is_symlink() else volume
                     yield Found(folder, path, home, Stamp.of(path))
                 elif entry.is_symlink():
                     path.stat()  # it may lead to a folder on a drive that is away
@@ -96,7 +98,3 @@ def cause_of(error: OSError) -> str:
 
 def _real(path: Path) -> Path:
     return Path(os.path.realpath(path))  # unlike Path.resolve, it accepts a loop
-
-
-def _volume(real: Path) -> Path:
-    return next((path for path in (real, *real.parents) if os.path.ismount(path)), real)

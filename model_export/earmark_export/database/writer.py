@@ -84,8 +84,9 @@ def write_database(
                 repaired=tuple(staging.damaged),
             )
     except OSError as error:
+        place = f" ({error.filename2})" if error.filename2 else ""
         raise EarmarkError(
-            f"cannot write the database {folder}: {error.strerror or error}. "
+            f"cannot write the database {folder}: {error.strerror or error}{place}. "
             "Any database that was there is unchanged."
         ) from error
 

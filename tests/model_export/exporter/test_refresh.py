@@ -97,6 +97,26 @@ def test_a_drive_below_the_folder_keeps_its_tracks_only_while_unmounted(export, 
     assert list(export("--forget", export.music / "nas")) == ["music/1.flac"]
 
 
+def test_a_folder_bound_from_the_same_drive_is_a_drive_too(export, monkeypatch):
+    export.add(1)
+    (bound,) = export.add(2, below="my nas")
+    table = export.root / "mounts"
+    table.write_text(f"/dev/sda {export.music}/my\\040nas ext4 rw 0 0\n")
+    monkeypatch.setattr("earmark_export.collection.mounts.MOUNT_TABLE", table)
+    export(export.music)
+    bound.unlink()
+    table.write_text("")
+    assert len(export()) == 2
+    assert "my nas: not mounted" in export.out
+
+
+def test_forgetting_a_folder_within_another_says_why_its_tracks_stay(export):
+    (path,) = export.add(1, below="album")
+    export(export.music, path.parent)
+    assert len(export("--forget", path.parent)) == 1
+    assert f"is still exported, as part of {export.music}" in export.out
+
+
 @pytest.mark.parametrize("ending", ["unlink", "forget"])
 def test_a_link_to_a_drive_that_is_away_keeps_its_tracks_for_now(export, ending):
     export.add(1, below="link two")

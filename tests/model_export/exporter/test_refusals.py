@@ -61,6 +61,8 @@ def test_a_database_made_from_another_catalogue_is_not_replaced_in_silence(expor
     export.add(1)
     export(export.music)
     export.catalogue.unlink()
+    export(status=2)
+    assert "give its --catalogue" in export.err
     export(write_song(export.root / "more/2.flac", 2).parent)
     assert "Another catalogue made the database" in export.out
 
