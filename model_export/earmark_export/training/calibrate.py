@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 
 # The share of unknown music that may pass one test. A stream is tested thousands of times an hour.
 CLIP_FALSE_RATES = {"low": 3e-5, "normal": 3e-4, "high": 2e-3}
-STREAM_FALSE_RATES = {"low": 2e-6, "normal": 2e-5, "high": 2e-4}
+STREAM_FALSE_RATES = {"low": 5e-7, "normal": 5e-6, "high": 5e-5}
 
 _COHORT = 1024
 _FOLDS = 4
