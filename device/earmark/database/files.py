@@ -31,20 +31,20 @@ def as_damage() -> Iterator[None]:
         raise Damaged(error.strerror) from error
 
 
-def regular_size(path: Path) -> int:
+def regular_size(path: Path | str) -> int:
     """A link could lead out of the folder, and a device or a pipe has no end."""
-    status = path.lstat()
+    status = os.lstat(path)
     if not stat.S_ISREG(status.st_mode):
         raise Damaged("it is a link" if stat.S_ISLNK(status.st_mode) else "it is not a plain file")
     return status.st_size
 
 
-def open_regular(path: Path) -> FileIO:
+def open_regular(path: Path | str) -> FileIO:
     regular_size(path)
     return FileIO(os.open(path, os.O_RDONLY | _BINARY | _NEVER_WAIT))
 
 
-def open_for_pieces(path: Path) -> FileIO:
+def open_for_pieces(path: Path | str) -> FileIO:
     """Open a file for small reads at scattered places, where reading ahead only costs time."""
     with as_damage():
         file = open_regular(path)
@@ -65,7 +65,7 @@ def read_at(file: FileIO, offset: int, size: int) -> bytes:
         raise Damaged(error.strerror) from error
 
 
-def check_size(path: Path, size: int) -> None:
+def check_size(path: Path | str, size: int) -> None:
     with as_damage():
         found = regular_size(path)
     if found != size:

@@ -1,7 +1,6 @@
 """Reads runs of rows from the shards."""
 
 from collections.abc import Callable
-from pathlib import Path
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from earmark.units import Floats
 class Shards:
     """A shard is opened for each run: a large database has more than a process may hold open."""
 
-    def __init__(self, folder: Callable[[], Path], manifest: Manifest, table: TrackTable) -> None:
+    def __init__(self, folder: Callable[[], str], manifest: Manifest, table: TrackTable) -> None:
         self._folder = folder
         self._files = manifest.having("shard")
         self._codec = PieceCodec(manifest.dimensions, manifest.precision)
@@ -41,7 +40,7 @@ class Shards:
             raise IndexError(f"track {track} has no rows {start} to {stop}")
         first = start // PIECE_ROWS
         low, high = first * PIECE_ROWS, min(stop + -stop % PIECE_ROWS, row_count)
-        path = self._folder() / self._files[shard].path
+        path = f"{self._folder()}/{self._files[shard].path}"  # pathlib costs more than the read
         rows = np.zeros((high - low, self._codec.dimensions), np.float32)
         try:
             with open_for_pieces(path) as file:

@@ -36,4 +36,4 @@ class Successor:
             return None
         (file,) = manifest.having("tracks")
         with closing(Pack(self._folder / file.path, file.size)) as pack:
-            return Shards(lambda: self._folder, manifest, TrackTable(pack))
+            return Shards(lambda: str(self._folder), manifest, TrackTable(pack))

@@ -1,6 +1,7 @@
 """The last few seconds of a stream, fingerprinted at one speed."""
 
 from collections import deque
+from functools import partial
 
 import numpy as np
 
@@ -32,6 +33,7 @@ class Lane:
         self._next_block_s = start_s
         self._neighbours: Neighbours | None = None
         self._unsearched = 0
+        self._is_skimmed = False
 
     def power(self, blocks: int) -> Floats:
         """The frames of the newest `blocks`."""
@@ -62,19 +64,19 @@ class Lane:
             lane.push(power)
         return lane
 
-    def search(self, steps: int, *, favoured: int | None) -> Verdict | None:
+    def search(self, steps: int, *, favoured: int | None, skim: bool) -> Verdict | None:
         """The verdict on the newest `steps`."""
         heard = self.heard[-steps:]
-        neighbours = self._look_up(len(heard))
+        neighbours = self._look_up(len(heard), skim)
         return self._matcher.judge(heard, neighbours, speed=self.speed, favoured=favoured)
 
-    def _look_up(self, steps: int) -> Neighbours:
-        known = self._neighbours
-        if known is None or self._unsearched >= steps:
-            known = self._matcher.neighbours(self.heard[-steps:])
+    def _look_up(self, steps: int, skim: bool) -> Neighbours:
+        known, find = self._neighbours, partial(self._matcher.neighbours, skim=skim)
+        if known is None or self._unsearched >= steps or (self._is_skimmed and not skim):
+            known = find(self.heard[-steps:])
         elif self._unsearched:
-            known += self._matcher.neighbours(self.heard[-self._unsearched :])
+            known += find(self.heard[-self._unsearched :])
         if len(known) < steps:
-            known = self._matcher.neighbours(self.heard[-steps : -len(known)]) + known
-        self._neighbours, self._unsearched = known[-MEMORY_STEPS:], 0
+            known = find(self.heard[-steps : -len(known)]) + known
+        self._neighbours, self._unsearched, self._is_skimmed = known[-MEMORY_STEPS:], 0, skim
         return known[-steps:]

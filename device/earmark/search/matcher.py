@@ -46,13 +46,17 @@ class Matcher:
     def weigh(self, fingerprints: Fingerprints) -> Heard:
         return weigh(fingerprints, self.calibration.cohort, self.calibration.trust_scale)
 
-    def neighbours(self, heard: Heard) -> Neighbours:
-        return Neighbours(*self.library.neighbours(heard.vectors, NEIGHBOURS))
+    def neighbours(self, heard: Heard, *, skim: bool = False) -> Neighbours:
+        """To `skim`, only every other step is looked up, and lends its neighbours to the next."""
+        stride = 2 if skim else 1
+        rows, cosines = self.library.neighbours(heard.vectors[::stride], NEIGHBOURS)
+        lenders = np.arange(len(heard)) // stride
+        return Neighbours(rows[lenders], cosines[lenders])
 
-    def search(self, power: Floats, speed: float) -> Verdict | None:
+    def search(self, power: Floats, speed: float, *, skim: bool = False) -> Verdict | None:
         """The best alignment anywhere, for a clip whose frames are all at hand."""
         heard = self._hear(power, speed)
-        return self.judge(heard, self.neighbours(heard), speed=speed)
+        return self.judge(heard, self.neighbours(heard, skim=skim), speed=speed)
 
     def judge(
         self, heard: Heard, neighbours: Neighbours, *, speed: float, favoured: int | None = None

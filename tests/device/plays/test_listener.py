@@ -154,6 +154,22 @@ def test_the_model_rests_in_silence():
     assert listener.resting
 
 
+def test_a_large_library_is_skimmed_for_less_work_and_the_same_verdict(monkeypatch):
+    def hear():
+        library, looked_up = library_of(one=music(1), two=music(2)), []
+        find = library.neighbours
+        library.neighbours = lambda vectors, n: looked_up.extend(vectors) or find(vectors, n)
+        return listen_in_room(music(4), music(5), music(1, 0, 10), library=library), len(looked_up)
+
+    full, full_work = hear()
+    monkeypatch.setattr("earmark.plays.seeker._LARGE_ROWS", 0)
+    skimmed, skimmed_work = hear()
+    assert story(skimmed) == story(full) == plays("one")
+    assert 0 <= skimmed[0].stream_time - full[0].stream_time < 1
+    assert skimmed[0].offset == pytest.approx(skimmed[0].stream_time - 80, abs=0.15)
+    assert skimmed_work < 0.7 * full_work
+
+
 def test_dropped_audio_moves_the_clock_and_keeps_the_play():
     listener = Listener(three_tunes())
     events = listener.push(music(1, 0, 6)) + listener.skip(3) + listener.push(music(1, 9, 24))
