@@ -13,6 +13,8 @@ from earmark.search.heard import Heard, Neighbours
 from earmark.search.lookalikes import distinctive, dots, unexplained
 from earmark.units import Floats, Ints
 
+RULE_1_FEATURES = 28
+
 _FEWEST_ROWS = 2
 _NEAR_MISS_STEPS = 3
 _OTHERS_RANK = 8  # far enough down to pass over a twin recording

@@ -39,6 +39,7 @@ def calibrate(
     *,
     seed: int,
     clips: int,
+    most_features: int | None = None,
 ) -> bytes:
     """Return a whole model file. It takes at least two recordings, and more are better."""
     rng = np.random.default_rng([seed, *b"calibrate"])
@@ -54,6 +55,7 @@ def calibrate(
     for _ in trange(clips, desc="calibrating", disable=None):
         clip = source.draw(rng)
         results += trials.run(clip, weigh(clip.fingerprints, cohort, trust_scale), rng)
+    results = [replace(trial, features=trial.features[:most_features]) for trial in results]
     calibration = fit_rule(results, cohort, trust_scale, len(rows), rng)
     return pack_model(network, replace(notes, calibration=calibration.to_notes()))
 
