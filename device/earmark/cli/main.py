@@ -2,8 +2,11 @@
 
 import argparse
 import importlib
+import os
 import sys
 from collections.abc import Sequence
+from functools import partial
+from typing import Any
 
 from earmark import __version__
 from earmark.cli.running import run_command
@@ -27,6 +30,15 @@ COMMANDS = {
 }
 
 
+class _Parser(argparse.ArgumentParser):
+    """Finds the terminal's width itself: argparse would load shutil, bz2 and lzma to do so."""
+
+    def __init__(self, **options: Any) -> None:
+        columns = (os.get_terminal_size(1).columns if os.isatty(1) else 0) or 80
+        formatter = partial(argparse.HelpFormatter, width=columns - 2)
+        super().__init__(formatter_class=formatter, **options)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     return dispatch("earmark", "An offline music recogniser.", "earmark.cli", COMMANDS, argv)
 
@@ -42,7 +54,7 @@ def dispatch(
     words = list(sys.argv[1:] if argv is None else argv)
 
     def parse_and_run() -> int:
-        parser = argparse.ArgumentParser(prog=program, description=description)
+        parser = _Parser(prog=program, description=description)
         parser.add_argument("--version", action="version", version=f"{program} {__version__}")
         subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
         for name, (module_name, summary) in commands.items():
