@@ -15,7 +15,7 @@ WINDOWS = ((22, 1), (44, 2), (MEMORY_STEPS, 4))
 _FEWEST_STEPS = 12
 _PROBE_BLOCKS = 10
 _FIRST_PROBE_BLOCK = 9
-_EAGER_PROBES, _EAGER_PERIOD, _IDLE_PERIOD = 4, 3, 20
+_EAGER_PROBES, _EAGER_PERIOD, _IDLE_PERIOD, _SKIMMING_PERIOD = 4, 3, 20, 32
 _TUNING_PERIOD = 8
 _SAME_SPEED = 0.0025
 
@@ -82,7 +82,8 @@ class Seeker:
         if self._block < self._next_probe:
             return None
         probe = next(self._probes)
-        self._next_probe = self._block + (_EAGER_PERIOD if probe < _EAGER_PROBES else _IDLE_PERIOD)
+        period = _SKIMMING_PERIOD if self._is_skimming else _IDLE_PERIOD
+        self._next_probe = self._block + (_EAGER_PERIOD if probe < _EAGER_PROBES else period)
         speeds = [speed for speed in (1.0, *OTHER_SPEEDS) if abs(speed - lane.speed) > _SAME_SPEED]
         return self.probe(lane, speeds[probe % len(speeds)], max(odds, PROMISING))
 
