@@ -17,7 +17,12 @@ os.environ["PATH"] = os.pathsep.join([sysconfig.get_path("scripts"), os.environ[
 if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
     signal.signal(signal.SIGINT, signal.default_int_handler)
 
-pytest_plugins = ["tests.support.broker", "tests.support.library", "tests.support.virtual_room"]
+pytest_plugins = [
+    "tests.support.broker",
+    "tests.support.library",
+    "tests.support.released",
+    "tests.support.virtual_room",
+]
 collect_ignore = ["train"]  # these need torch, so `make test-train` names them
 
 settings.register_profile(
