@@ -18,7 +18,7 @@ import soxr
 from scipy.signal import lfilter
 
 from earmark.audio.files import read_file, stream_file
-from earmark.fingerprint.spectra import Spectra
+from earmark.fingerprint.mclt import Spectra
 from earmark.units import RATE_HZ, Samples
 from earmark_export.duplicates.compare import same_recording
 from earmark_export.duplicates.shortlist import Shortlist

@@ -14,9 +14,9 @@ import torch
 from benchmarks.analysis.rendering import Example, Renderer
 from benchmarks.analysis.scores import generate
 from earmark.describe import networks
-from earmark.describe.beats import track_beats
 from earmark.describe.onsets import ONSET_FEATURES
 from earmark.describe.passages import Passages
+from earmark.describe.rhythm import track_beats
 from earmark.describe.spectrogram import SHORT_S
 from earmark.describe.tempo import local_periods
 from earmark.units import RATE_HZ, Floats, Samples

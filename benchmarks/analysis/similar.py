@@ -7,8 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from earmark.events import Track
-from earmark.similar.distance import Points
-from earmark.similar.divergence import signature
+from earmark.similar.distance import Points, signature
 from earmark.similar.features import MFCCS
 from earmark.similar.timbre import Timbre, model_to_gaussians
 from earmark.units import RATE_HZ

@@ -13,11 +13,9 @@ import numpy as np
 from benchmarks.analysis.similar import entry, model_of
 from earmark.database.reader import Database
 from earmark.fingerprint.model import DEFAULT_MODEL, Model
-from earmark.similar.distance import Points
-from earmark.similar.divergence import signature
-from earmark.similar.index import CANDIDATES, search
+from earmark.similar.distance import Points, signature
+from earmark.similar.index import CANDIDATES, search, timbre_file
 from earmark.similar.index_file import Header, read_records
-from earmark.similar.library import timbre_file
 from earmark.units import RATE_HZ
 from earmark_export.database.writer import Entry, write_database
 from earmark_export.distortions.shaping import change_speed

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 
 from benchmarks.budget.processes import Broker, Daemon, wait_until
 from benchmarks.budget.verdicts import GROWTH_MB, PEAK_MB, describe, verdict
-from earmark.daemon import client
+from earmark.control import client
 
 SILENCE_MINUTES = 10
 SETTLING_HOURS = 2  # growth counts from here, when buffers and caches have their working size

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from earmark.daemon import client
+from earmark.control import client
 
 
 class Usage(NamedTuple):

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from benchmarks.recognition.tables import print_table
 from benchmarks.yardstick import scenes
 from benchmarks.yardstick.peer import Peer
 from earmark.audio.files import stream_file
 from earmark.database.reader import Database
 from earmark.search.recogniser import Recogniser
+from earmark.tables import print_table
 
 LENGTHS_S = (1, 1.5, 2, 3, 5, 10)
 SNRS_DB = (10, 0)
@@ -59,7 +59,7 @@ def plot(recall: np.ndarray, output: Path) -> None:
     axes.grid(alpha=0.3)
     figure.legend(loc="outside right center", frameon=False)
     figure.savefig(output, dpi=110)
-    print_table(["seconds", *LENGTHS_S], rows)
+    print_table(["seconds", *LENGTHS_S], rows, markdown=True)
 
 
 if __name__ == "__main__":

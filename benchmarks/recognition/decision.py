@@ -11,16 +11,16 @@ from pathlib import Path
 import numpy as np
 import soxr
 
-from benchmarks.recognition.tables import print_table
 from benchmarks.yardstick import scenes
 from benchmarks.yardstick.corpus import split_tracks
 from earmark.audio.files import read_file
 from earmark.database.reader import Database
-from earmark.fingerprint.spectra import Spectra
+from earmark.fingerprint.mclt import Spectra
 from earmark.search.calibration import SENSITIVITIES, Calibration
 from earmark.search.library import Library, MemoryLibrary
 from earmark.search.recogniser import Recogniser
 from earmark.search.speeds import odds_of
+from earmark.tables import print_table
 from earmark.units import RATE_HZ
 
 CONFIDENCES = (0, 0.01, 0.1, 0.5, 0.9, 0.99, 0.999, 1)
@@ -103,13 +103,16 @@ def main() -> None:
             [name, f"{least:.1f}", *(recall(guesses, each, least) for each in conditions)]
             for name, least in thresholds.items()
         ),
+        markdown=True,
     )
     rows = []
     for low, high in pairwise(CONFIDENCES):
         if inside := [g for g in guesses if low <= g.confidence < high]:
             claimed, right = np.mean([(g.confidence, g.is_right) for g in inside], axis=0)
             rows.append([f"{low} to {high}", len(inside), f"{claimed:.4f}", f"{right:.4f}"])
-    print_table(["confidence", "clips", "mean confidence", "share that was right"], rows)
+    print_table(
+        ["confidence", "clips", "mean confidence", "share that was right"], rows, markdown=True
+    )
 
     columns = ["unknown clips", *(f"false at {name}" for name in SENSITIVITIES), "99th percentile"]
     sizes = {1: one_track_guesses(args.corpus, fewer, database), len(database): guesses}
@@ -122,6 +125,7 @@ def main() -> None:
             [size, *false_matches(each, thresholds), recall(each, "room-3s", thresholds["normal"])]
             for size, each in sizes.items()
         ),
+        markdown=True,
     )
     rows = [
         [seconds, *false_matches([g for g in guesses if g.seconds == seconds], thresholds)]
@@ -134,7 +138,7 @@ def main() -> None:
             for name in SENSITIVITIES
         ]
         rows.append([60, len(minutes), *passed, ""])
-    print_table(["seconds", *columns], rows)
+    print_table(["seconds", *columns], rows, markdown=True)
 
 
 if __name__ == "__main__":

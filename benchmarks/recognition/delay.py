@@ -4,13 +4,13 @@ import argparse
 import json
 from pathlib import Path
 
-from benchmarks.recognition.tables import print_table
 from benchmarks.yardstick.scoring import score_evening
 from earmark.audio.files import stream_file
 from earmark.database.reader import Database
 from earmark.events import Started
 from earmark.plays.listener import Listener
 from earmark.search.calibration import SENSITIVITIES
+from earmark.tables import print_table
 
 
 def main() -> None:
@@ -30,7 +30,7 @@ def main() -> None:
         ]
         figures = score_evening(plays, starts)
         rows.append([name, *(round(value, 2) for value in figures.values())])
-    print_table(["sensitivity", *figures], rows)
+    print_table(["sensitivity", *figures], rows, markdown=True)
 
 
 if __name__ == "__main__":

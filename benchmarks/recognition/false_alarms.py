@@ -15,10 +15,10 @@ import numpy as np
 import soundfile
 from tqdm import trange
 
-from benchmarks.recognition.tables import print_table
 from earmark.database.reader import Database
 from earmark.plays.listener import Listener
 from earmark.search.calibration import SENSITIVITIES
+from earmark.tables import print_table
 from earmark.units import RATE_HZ
 from earmark_export.cli import main as export_db
 from earmark_export.distortions.acoustics import Acoustics
@@ -89,6 +89,7 @@ def main() -> None:
             [kind, f"{count / 60:.1f}", *(false[kind, name] for name in SENSITIVITIES)]
             for kind, count in sorted(minutes.items())
         ),
+        markdown=True,
     )
 
 

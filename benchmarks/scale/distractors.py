@@ -8,9 +8,9 @@ import numpy as np
 from tqdm import tqdm
 
 from earmark.events import Track
+from earmark.fingerprint.mclt import Spectra
 from earmark.fingerprint.model import Model
 from earmark.fingerprint.pipeline import Fingerprinter
-from earmark.fingerprint.spectra import Spectra
 from earmark.units import RATE_HZ, ROW_S, STEPS_PER_ROW, Floats, Samples
 from earmark_export.database.writer import Entry
 from earmark_export.distortions.shaping import change_speed, unit

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from benchmarks.scale.measures import Figures
+from earmark.tables import format_table
 
 RECALL = {"room-5s, %": "{room-5s:.1f}", "noisy-10s, %": "{noisy-10s:.1f}", "wrong": "{wrong:.0f}"}
 TABLES = {
@@ -32,7 +33,10 @@ TABLES = {
 
 def markdown(table: str, rows: Mapping[str, Figures]) -> str:
     columns = TABLES[table]
-    lines = [["search" if table == "peers" else "tracks", *columns], ["---"] * (len(columns) + 1)]
-    for label, figures in rows.items():
-        lines.append([label, *(column.format_map(figures) for column in columns.values())])
-    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+    lines = [
+        [label, *(column.format_map(figures) for column in columns.values())]
+        for label, figures in rows.items()
+    ]
+    return format_table(
+        ["search" if table == "peers" else "tracks", *columns], lines, markdown=True
+    )

@@ -13,6 +13,7 @@ from earmark.fingerprint.model import DEFAULT_MODEL, Model, read_model
 from earmark.fingerprint.pipeline import audio_to_rows
 from earmark.search.library import MemoryLibrary
 from earmark.search.recogniser import Recogniser
+from earmark.tables import print_table
 from earmark.units import RATE_HZ, Samples
 from earmark_export.distortions.acoustics import Acoustics
 from earmark_export.distortions.scene import in_room
@@ -55,7 +56,7 @@ def main() -> None:
     recognisers = [_recogniser(model, library) for model in (pca, read_model(DEFAULT_MODEL))]
 
     rng, acoustics = np.random.default_rng(0), Acoustics(arguments.acoustics, seed=2, variety=8)
-    print("| heard | clips | PCA: right, wrong | default: right, wrong |\n|" + " --- |" * 4)
+    rows = []
     first = 0  # tracks are numbered straight through the groups, so a stranger is never right
     for name, sounds in groups.items():
         clips = [
@@ -64,7 +65,9 @@ def main() -> None:
             for _ in range(_HEARINGS)
         ]
         first += len(sounds)
-        print(f"| {name} | {len(clips)} |", *(f"{_score(r, clips)} |" for r in recognisers))
+        rows.append([name, len(clips), *(_score(r, clips) for r in recognisers)])
+    header = ["heard", "clips", "PCA: right, wrong", "default: right, wrong"]
+    print_table(header, rows, markdown=True)
 
 
 def _spoken(text: str) -> Samples:

@@ -13,9 +13,9 @@ from tqdm import tqdm
 from benchmarks.thesis.experiments import MINUTE, Column, Experiment, Method
 from earmark.database.reader import Database
 from earmark.events import Track
+from earmark.fingerprint.mclt import Spectra
 from earmark.fingerprint.model import Model
 from earmark.fingerprint.pipeline import audio_to_rows, fingerprint_clip
-from earmark.fingerprint.spectra import Spectra
 from earmark.search.library import Library, MemoryLibrary
 from earmark.search.recogniser import Recogniser
 from earmark.units import RATE_HZ, Floats, Samples

@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 
 from benchmarks.thesis.experiments import Column, Experiment, Method
+from earmark.tables import format_table
 
 _PUBLISHED_BYTES_PER_MINUTE = 25.5e6
 
 
 def markdown(experiments: Sequence[Experiment], baseline: Column, earmark: Column) -> str:
     columns = baseline, earmark
-    rows = [["experiment", "clips", "published", "reproduction", "Earmark"], ["---"] * 5]
+    header, rows = ["experiment", "clips", "published", "reproduction", "Earmark"], []
     for experiment in experiments:
         published = "" if experiment.published is None else f"{experiment.published:g}%"
         cells = [_cell(experiment, column) for column in columns]
@@ -18,7 +19,7 @@ def markdown(experiments: Sequence[Experiment], baseline: Column, earmark: Colum
     rows.append(["kB a minute", "", *(f"{size / 1000:,.0f}" for size in sizes)])
     times = [f"{1000 * column.lookup_s:.0f}" for column in columns]
     rows.append(["CPU ms a lookup, in experiment 6", "", "", *times])
-    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+    return format_table(header, rows, markdown=True)
 
 
 def _cell(experiment: Experiment, column: Column) -> str:

@@ -1,8 +1,11 @@
 """The whole vocabulary. Stdout, the socket, MQTT and history all carry these objects."""
 
-from dataclasses import asdict, dataclass
-from datetime import UTC, datetime
-from typing import Any, ClassVar
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields
+from datetime import UTC, datetime, timedelta
+from typing import Any, ClassVar, Self
+
+from earmark import __version__
 
 
 @dataclass(frozen=True)
@@ -13,6 +16,27 @@ class Track:
     album: str | None
     duration: float
     source: str  # the exported folder's name, and the path below it
+    album_artist: str | None = None
+    composer: str | None = None
+    label: str | None = None
+    isrc: str | None = None
+    recording_mbid: str | None = None
+    release_mbid: str | None = None
+    cover: str | None = None  # the id of a picture in the database
+    track_number: int | None = None
+    disc_number: int | None = None
+    year: int | None = None
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> Self:
+        """An older record lacks a field and gets its default. A newer one has more, and opens."""
+        return cls(**{name: value for name, value in stored.items() if name in TRACK_FIELDS})
+
+    def to_json(self) -> dict[str, Any]:
+        return dict(vars(self))
+
+
+TRACK_FIELDS: dict[str, Any] = {field.name: field.type for field in fields(Track)}
 
 
 @dataclass(frozen=True)
@@ -21,6 +45,10 @@ class Match:
     offset: float  # the place in the track at the clip's start; negative if the clip began first
     speed: float
     confidence: float
+    pitch: float = 0.0  # in semitones above the track's own
+
+    def to_json(self) -> dict[str, Any]:
+        return asdict(self)
 
 
 @dataclass(frozen=True)
@@ -43,6 +71,9 @@ class Started(Event):
     speed: float
     confidence: float
     began: float  # the stream time at which the track was first heard
+    pitch: float = 0.0
+    resumes: str | None = None  # an earlier play that this one goes on with
+    replaces: str | None = None  # an earlier play that named the wrong track
 
 
 @dataclass(frozen=True)
@@ -55,6 +86,8 @@ class Ended(Event):
     track: Track
     played: float  # from `began` until the track was last heard
     began: float
+    offset: float | None = None  # the place in the track at which it was last heard
+    replaced_by: str | None = None  # the play that follows at once, if this one was a mistake
 
 
 @dataclass(frozen=True)
@@ -77,6 +110,39 @@ class Unrecognised(Event):
     similar: tuple[Neighbour, ...]  # the library's nearest tracks, nearest first
 
 
+@dataclass(frozen=True, kw_only=True)
+class DeviceStatus:
+    """What a device says of itself. It holds only what changes seldom; each change is published."""
+
+    database: str  # its id
+    tracks: int
+    paused: bool = False
+    microphone: str = "ok"  # or one word for what is wrong
+    problems: tuple[str, ...] = ()  # a sentence each
+
+    def to_json(self) -> dict[str, Any]:
+        return {"version": __version__, "ok": not self.problems, **asdict(self)}
+
+
+@dataclass(frozen=True)
+class InputLevel:
+    """Published only when asked for, as a field test does."""
+
+    level_db: float  # the RMS of about the last second, relative to full scale
+    clipping: bool
+
+
 def utc_now() -> str:
     """The wall clock, as an event's `time` spells it."""
     return datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+def beginning(play: Ended) -> datetime:
+    """Counted back from the end, by when a freshly booted Pi is likelier to know the time."""
+    elapsed = timedelta(seconds=round(play.stream_time - play.began))
+    return datetime.fromisoformat(play.time) - elapsed
+
+
+def spell_time(moment: datetime) -> str:
+    """As an event's `time` spells it. Such texts sort in order of time."""
+    return moment.astimezone(UTC).isoformat(timespec="seconds").replace("+00:00", "Z")

@@ -7,12 +7,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from earmark.daemon.config.secrets import read_secret
-from earmark.outputs.mqtt.broker import Broker
-from earmark.outputs.mqtt.connection import Connection
+from earmark.config.loading import read_secret
+from earmark.config.settings import MqttSettings
+from earmark.outputs.mqtt.connection import Broker, Connection
 from earmark.outputs.mqtt.topics import ONLINE, topic
-from earmark.outputs.payloads import field, json_object
-from earmark.outputs.settings import MqttSettings
+from earmark.outputs.output import field, json_object
 
 _QUIET_S = 0.5  # MQTT does not say when the retained messages are over
 _LONGEST_SURVEY_S = 10

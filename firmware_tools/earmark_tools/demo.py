@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from earmark.cli.running import EXIT_NO_MATCH
+from earmark.cli.main import EXIT_NO_MATCH
 from earmark.errors import EarmarkError
 from earmark.text import clock_time, printable
 from earmark.units import RATE_HZ, Samples

@@ -5,7 +5,7 @@ import json
 import sys
 from dataclasses import asdict
 
-from earmark.cli.table import print_table
+from earmark.tables import print_table
 from earmark.text import printable, track_name
 from earmark_tools.brokers import Device, add_login_arguments, broker_from, survey
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from earmark import __version__
-from earmark.cli.running import run_command
+from earmark.cli.main import run_command
 from earmark.database.manifest import PRECISIONS
 from earmark.errors import EarmarkError
 from earmark.paths import default_catalogue

@@ -2,9 +2,9 @@ import json
 from contextlib import closing
 
 from earmark import __version__
+from earmark.config.settings import MqttSettings
+from earmark.events import DeviceStatus
 from earmark.outputs.mqtt.publisher import MqttPublisher
-from earmark.outputs.mqtt.status import DeviceStatus
-from earmark.outputs.settings import MqttSettings
 from earmark_tools.cli import main
 from tests.support import wait_until
 from tests.support.outputs import Subscriber, play

@@ -13,8 +13,9 @@ import pytest
 
 from earmark.cli import listen
 from earmark.cli.main import main
-from earmark.daemon import client, stream_feed
-from earmark.daemon.printers import Printer
+from earmark.control import client
+from earmark.inputs import stream
+from earmark.outputs.console import Printer
 from earmark.units import RATE_HZ
 from tests.support import wait_until
 
@@ -102,7 +103,7 @@ class ThreadedDaemon(_Running):
     def __enter__(self):
         # It shares the test's stdout, and a test may take any time between two portions of audio.
         self._patch.setattr(listen, "_printer", lambda *_: Printer(lambda event: None))
-        self._patch.setattr(stream_feed, "_STALL_S", math.inf)
+        self._patch.setattr(stream, "_STALL_S", math.inf)
         self.pipe = os.fdopen(os.open(self._fifo, os.O_RDWR), "wb")
         self.pipe.write(bytes(64))  # or the pipe would be reported as empty
         self._thread.start()

@@ -9,7 +9,7 @@ import numpy as np
 from earmark.database.manifest import MANIFEST, manifest_id, read_manifest
 from earmark.events import Track
 from earmark.fingerprint.bands import BANDS, CHANNELS
-from earmark.fingerprint.model_file import Notes, pack_model
+from earmark.fingerprint.model import Notes, pack_model
 from earmark_export.database import segments
 from earmark_export.database.writer import Entry, write_database
 from earmark_export.training.layers import Layer

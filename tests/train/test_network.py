@@ -3,10 +3,9 @@ import pytest
 import soundfile
 import torch
 
-from earmark.fingerprint.model import Model
-from earmark.fingerprint.model_file import Notes, pack_model
+from earmark.fingerprint.mclt import Spectra
+from earmark.fingerprint.model import Model, Notes, pack_model
 from earmark.fingerprint.pipeline import fingerprint_clip
-from earmark.fingerprint.spectra import Spectra
 from earmark.search.calibration import Calibration
 from earmark.units import RATE_HZ
 from earmark_export.training import fit_network as loop

@@ -1,1 +1,1 @@
-"""Audio from files, pipes and microphones, as mono samples at one rate."""
+"""Decodes files and pipes, as mono samples at one rate."""

@@ -14,10 +14,9 @@ import numpy as np
 
 from earmark.audio import wav
 from earmark.audio.conditioner import Decoded, condition
-from earmark.audio.endings import is_cut_short
 from earmark.audio.faults import NotAudioError, TruncatedError, check_complete, check_length
 from earmark.audio.pipe import stream_pipe
-from earmark.audio.signatures import HEAD_BYTES, is_flac_or_aiff
+from earmark.audio.signatures import HEAD_BYTES, is_cut_short, is_flac_or_aiff
 from earmark.audio.source import Source
 from earmark.errors import EarmarkError
 from earmark.units import RATE_HZ, Samples

@@ -5,9 +5,10 @@ import json
 import sys
 from pathlib import Path
 
-from earmark.daemon import client, wording
-from earmark.daemon.config.locations import locate
-from earmark.daemon.protocol import Message
+from earmark.config.document import locate
+from earmark.control import client
+from earmark.control.protocol import Message
+from earmark.outputs import console
 
 _RELOAD_TIMEOUT_S = 900.0  # every byte of the new database is checked, perhaps on an SD card
 
@@ -23,7 +24,7 @@ def run(arguments: argparse.Namespace) -> int:
     command = arguments.command
     if command == "watch":
         for event in client.watch(socket):
-            line = json.dumps(event) if arguments.json else wording.event_line(event, live=True)
+            line = json.dumps(event) if arguments.json else console.event_line(event, live=True)
             print(line, flush=True)
         print("earmark: the daemon has closed the connection.", file=sys.stderr)
         return 0
@@ -36,9 +37,9 @@ def run(arguments: argparse.Namespace) -> int:
 def _readable(command: str, reply: Message) -> str:
     match command:
         case "now":
-            return wording.now_line(reply)
+            return console.now_line(reply)
         case "status":
-            return "\n".join(wording.status_lines(reply))
+            return "\n".join(console.status_lines(reply))
         case "reload":
             return f"Reloaded: {reply['database']['tracks']:,} tracks."
         case _:

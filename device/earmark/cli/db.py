@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from earmark.cli.running import EXIT_ERROR
+from earmark.cli.main import EXIT_ERROR
 from earmark.database.manifest import FORMAT, PATHS, read_manifest
 from earmark.database.reader import Database
 from earmark.database.verify import verify_database

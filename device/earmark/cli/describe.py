@@ -9,8 +9,8 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from earmark.cli.queries import report, stream_query
-from earmark.cli.running import EXIT_ERROR
+from earmark.cli.arguments import report, stream_query
+from earmark.cli.main import EXIT_ERROR
 from earmark.describe.description import Description, describe
 from earmark.errors import EarmarkError
 from earmark.text import clock_time, printable

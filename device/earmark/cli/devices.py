@@ -4,12 +4,12 @@ import argparse
 import json
 import sys
 
-from earmark.audio.microphone.child import list_inputs
-from earmark.audio.microphone.inputs import NO_INPUT
-from earmark.cli.table import print_table
-from earmark.daemon import client
-from earmark.daemon.config.locations import locate
+from earmark.config.document import locate
+from earmark.control import client
 from earmark.errors import EarmarkError
+from earmark.inputs.capture import NO_INPUT
+from earmark.inputs.microphone import list_inputs
+from earmark.tables import print_table
 
 _BUSY = (
     "earmark: the daemon is recording, and a card that is in use is not listed. "

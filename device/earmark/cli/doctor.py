@@ -6,10 +6,10 @@ import shutil
 import sys
 import textwrap
 
-from earmark.cli.running import EXIT_ERROR
-from earmark.cli.settings_flags import add_settings_flags, settings_flags
-from earmark.daemon.doctor.examination import Examination
-from earmark.daemon.doctor.finding import Finding
+from earmark.cli.arguments import add_settings_flags, settings_flags
+from earmark.cli.main import EXIT_ERROR
+from earmark.doctor.checks import Finding
+from earmark.doctor.examination import Examination
 from earmark.errors import EarmarkError
 from earmark.text import printable
 

@@ -10,13 +10,12 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from earmark.cli.table import print_table
-from earmark.daemon import client
-from earmark.daemon.config.locations import locate
+from earmark.config.document import locate
+from earmark.config.settings import HISTORY_FILE
+from earmark.control import client
 from earmark.errors import EarmarkError
-from earmark.outputs.history.plays import Play, PlayLog
-from earmark.outputs.history.query import Query
-from earmark.outputs.settings import HISTORY_FILE
+from earmark.outputs.history.log import Play, PlayLog, Query
+from earmark.tables import print_table
 from earmark.text import clock_time, printable, spreadsheet_row
 
 _Page = dict[str, Any]

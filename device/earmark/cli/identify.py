@@ -1,22 +1,71 @@
 """`earmark identify`: names the track in each clip."""
 
 import argparse
+import io
 import json
 import sys
-from collections.abc import Iterable, Iterator
+import wave
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from earmark import paths
 from earmark.audio.faults import TruncatedError
-from earmark.audio.files import stream_file
+from earmark.audio.files import beginning, stream_file
 from earmark.audio.pipe import stream_pipe
-from earmark.cli.identifiers import Identify, MatchJson, in_daemon, in_database
-from earmark.cli.running import EXIT_ERROR, EXIT_NO_MATCH
+from earmark.cli.main import EXIT_ERROR, EXIT_NO_MATCH
 from earmark.errors import EarmarkError
-from earmark.search.calibration import SENSITIVITIES
+from earmark.search.calibration import SENSITIVITIES, Sensitivity
 from earmark.text import clock_time, printable, track_name
-from earmark.units import Samples
+from earmark.units import RATE_HZ, Samples
+
+MatchJson = dict[str, Any]
+Identify = Callable[[Iterable[Samples]], MatchJson | None]
+
+_LONGEST_SENT_S = 60
+
+
+@contextmanager
+def in_database(folder: Path, sensitivity: Sensitivity) -> Iterator[Identify]:
+    from earmark.database.reader import Database
+    from earmark.search.recogniser import Recogniser
+
+    with Database(folder) as database:
+        recogniser = Recogniser(database, sensitivity=sensitivity)
+
+        def identify(chunks: Iterable[Samples]) -> MatchJson | None:
+            match = recogniser.identify(chunks)
+            return match.to_json() if match else None
+
+        yield identify
+        for problem in database.problems:
+            print(printable(f"earmark: {problem}"), file=sys.stderr)
+
+
+@contextmanager
+def in_daemon(socket_path: Path) -> Iterator[Identify]:
+    """Clips are decoded here, so that their size is small and the daemon loads no decoder."""
+    from earmark.control import client
+
+    def identify(chunks: Iterable[Samples]) -> MatchJson | None:
+        samples = beginning(chunks, seconds=_LONGEST_SENT_S)
+        return client.identify(socket_path, _to_wav(samples)) if len(samples) else None
+
+    yield identify
+
+
+def _to_wav(samples: Samples) -> bytes:
+    peak = max(float(np.abs(samples).max()), 1e-4)  # quiet audio would not survive in 16 bits
+    buffer = io.BytesIO()
+    with wave.open(buffer, "wb") as file:
+        file.setnchannels(1)
+        file.setsampwidth(2)
+        file.setframerate(RATE_HZ)
+        file.writeframes(np.round(samples / peak * 32767).astype(np.int16).tobytes())
+    return buffer.getvalue()
 
 
 def add_arguments(parser: argparse.ArgumentParser, command: str) -> None:

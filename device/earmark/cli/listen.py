@@ -9,16 +9,16 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-import earmark.daemon.openssl  # noqa: F401 (before anything imports hashlib)
 from earmark.audio.pcm import ENCODINGS, RawFormat
-from earmark.cli.settings_flags import add_settings_flags, settings_flags
-from earmark.daemon import heap, printers
-from earmark.daemon.config.loading import load_settings
-from earmark.daemon.config.settings import Settings
-from earmark.daemon.feed import Feed
+from earmark.cli.arguments import add_settings_flags, settings_flags
+from earmark.config.loading import load_settings
+from earmark.config.settings import Settings
+from earmark.daemon import process
+from earmark.daemon.process import Signals
 from earmark.daemon.service import serve
-from earmark.daemon.signals import Signals
 from earmark.errors import EarmarkError
+from earmark.inputs.input import Input
+from earmark.outputs import console
 from earmark.search.calibration import SENSITIVITIES
 from earmark.text import printable
 
@@ -48,12 +48,12 @@ def run(arguments: argparse.Namespace) -> int:
         raise EarmarkError("--device chooses a microphone, and --input a file or pipe. Give one.")
     if arguments.encoding and live:
         raise EarmarkError("--encoding describes raw samples, so it needs --input.")
-    heap.keep_small()
+    process.keep_heap_small()
     with Signals() as signals, _logging_to_stderr():
         settings = _settings(arguments, live)
         printer = _printer(arguments, live)
-        with contextlib.closing(_feed(arguments, settings)) as feed:
-            serve(settings, feed, printer, signals)
+        with contextlib.closing(_open_input(arguments, settings)) as source:
+            serve(settings, source, printer, signals)
         printer.close()
     if signals.interrupted:
         raise KeyboardInterrupt
@@ -73,12 +73,12 @@ def _settings(arguments: argparse.Namespace, live: bool) -> Settings:
     return load_settings(arguments.config, flags, appliance=live)
 
 
-def _feed(arguments: argparse.Namespace, settings: Settings) -> Feed:
+def _open_input(arguments: argparse.Namespace, settings: Settings) -> Input:
     if arguments.input is None:
-        from earmark.daemon.microphone_feed import MicrophoneFeed
+        from earmark.inputs.microphone import MicrophoneInput
 
-        return MicrophoneFeed(settings.microphone)
-    from earmark.daemon.stream_feed import StreamFeed
+        return MicrophoneInput(settings.microphone)
+    from earmark.inputs.stream import StreamInput
 
     raw = {
         "rate_hz": arguments.rate,
@@ -86,16 +86,16 @@ def _feed(arguments: argparse.Namespace, settings: Settings) -> Feed:
         "encoding": arguments.encoding,
     }
     given = {key: value for key, value in raw.items() if value is not None}
-    return StreamFeed(arguments.input, RawFormat(**given) if given else None)
+    return StreamInput(arguments.input, RawFormat(**given) if given else None)
 
 
-def _printer(arguments: argparse.Namespace, live: bool) -> printers.Printer:
+def _printer(arguments: argparse.Namespace, live: bool) -> console.Printer:
     if arguments.csv:
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(encoding="utf-8", errors="replace")  # whatever the locale
-        return printers.Printer(printers.TrackList(), header=printers.CSV_HEADER, live=live)
-    line = printers.json_line if arguments.json else partial(printers.readable_line, live=live)
-    return printers.Printer(line, live=live)
+        return console.Printer(console.TrackList(), header=console.CSV_HEADER, live=live)
+    line = console.json_line if arguments.json else partial(console.readable_line, live=live)
+    return console.Printer(line, live=live)
 
 
 class _PrintableFormatter(logging.Formatter):

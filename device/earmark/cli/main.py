@@ -2,14 +2,19 @@
 
 import argparse
 import importlib
+import io
 import os
 import sys
-from collections.abc import Sequence
-from functools import partial
-from typing import Any
+from collections.abc import Callable, Sequence
 
 from earmark import __version__
-from earmark.cli.running import run_command
+from earmark.errors import EarmarkError
+from earmark.text import printable
+
+EXIT_NO_MATCH = 1
+EXIT_ERROR = 2
+_EXIT_INTERRUPTED = 130
+_EXIT_BROKEN_PIPE = 141
 
 # Each module has `add_arguments(parser, command)` and `run(arguments) -> exit status`.
 COMMANDS = {
@@ -30,13 +35,26 @@ COMMANDS = {
 }
 
 
-class _Parser(argparse.ArgumentParser):
-    """Finds the terminal's width itself: argparse would load shutil, bz2 and lzma to do so."""
-
-    def __init__(self, **options: Any) -> None:
-        columns = (os.get_terminal_size(1).columns if os.isatty(1) else 0) or 80
-        formatter = partial(argparse.HelpFormatter, width=columns - 2)
-        super().__init__(formatter_class=formatter, **options)
+def run_command(program: str, command: Callable[[], int]) -> int:
+    """Call `command` and return its exit status. Call this before numpy is imported."""
+    # Our matrices are small: BLAS threads would only spin, and cost memory.
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        status = command()
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        return _EXIT_INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or exit would flush again
+        return _EXIT_BROKEN_PIPE
+    except (EarmarkError, OSError) as error:
+        for line in f"{program}: {error}".split("\n"):
+            print(printable(line), file=sys.stderr)
+        return EXIT_ERROR
+    return status
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -54,7 +72,7 @@ def dispatch(
     words = list(sys.argv[1:] if argv is None else argv)
 
     def parse_and_run() -> int:
-        parser = _Parser(prog=program, description=description)
+        parser = argparse.ArgumentParser(prog=program, description=description)
         parser.add_argument("--version", action="version", version=f"{program} {__version__}")
         subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
         for name, (module_name, summary) in commands.items():

@@ -2,20 +2,44 @@
 
 import argparse
 import json
-from collections.abc import Iterable
+import os
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from earmark import paths
-from earmark.cli.queries import report, stream_query
-from earmark.cli.running import EXIT_ERROR
+from earmark.cli.arguments import report, stream_query
+from earmark.cli.main import EXIT_ERROR
 from earmark.database.reader import Database
 from earmark.errors import EarmarkError
 from earmark.events import Track
-from earmark.similar.library import Likeness, sounds_like, timbre_file
-from earmark.similar.playlist import locate, playlist
+from earmark.similar.index import Likeness, sounds_like, timbre_file
 from earmark.similar.timbre import SHORTEST_S, Timbre
 from earmark.text import printable, track_name
+
+
+def locate(track: Track, roots: Sequence[Path]) -> Path:
+    """Where the track's file is, or else should be. A root is an exported folder or its parent."""
+    parts = PurePosixPath(track.source).parts
+    roots = [root.resolve() for root in roots]
+    above = [root.joinpath(*parts) for root in roots]
+    # A folder of the same name is the likelier, but a copy may have been given another.
+    roots.sort(key=lambda root: root.name != parts[0])
+    inside = [root.joinpath(*parts[1:]) for root in roots]
+    likeliest = inside if roots[0].name == parts[0] else above
+    return next(filter(os.path.isfile, [likeliest[0], *above, *inside]), likeliest[0])
+
+
+def playlist(entries: Iterable[tuple[Track, Path]]) -> bytes:
+    """The paths must be absolute, so that none can be taken for a comment or a URL."""
+    lines = [b"#EXTM3U"]
+    for track, path in entries:
+        name = printable(track_name(track.artist, track.title))
+        location = os.fsencode(path)
+        if b"\n" in location or b"\r" in location:
+            location = path.as_uri().encode()
+        lines += [f"#EXTINF:{round(track.duration)},{name}".encode(), location]
+    return b"\n".join([*lines, b""])
 
 
 def add_arguments(parser: argparse.ArgumentParser, command: str) -> None:

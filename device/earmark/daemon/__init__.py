@@ -1,1 +1,1 @@
-"""The program that listens for months: its settings, its loop and its socket."""
+"""The program that listens for months: its loop, and the wiring of inputs and outputs to it."""

@@ -4,32 +4,31 @@ import logging
 import os
 from pathlib import Path
 
-from earmark.daemon.hearing import Hearing
-from earmark.daemon.inbox import Inbox
+from earmark.daemon.loop import ListeningLoop, TaskQueue
 
 log = logging.getLogger(__name__)
 
 
 class PauseSwitch:
-    def __init__(self, hearing: Hearing, inbox: Inbox, state_folder: Path | None) -> None:
-        self._hearing = hearing
-        self._inbox = inbox
+    def __init__(self, loop: ListeningLoop, tasks: TaskQueue, state_folder: Path | None) -> None:
+        self._loop = loop
+        self._tasks = tasks
         self._marker = state_folder / "paused" if state_folder else None
         if self._marker and os.access(self._marker, os.F_OK):
             log.warning("paused, as it was when it last ran. `earmark resume` ends that.")
-            hearing.set_paused(True)
+            loop.set_paused(True)
 
     def set(self, paused: bool) -> None:
         """Return once it has taken effect."""
-        self._inbox.call(lambda: self._apply(paused))
+        self._tasks.call(lambda: self._apply(paused))
 
     def set_soon(self, paused: bool) -> None:
-        self._inbox.post(lambda: self._apply(paused))
+        self._tasks.post(lambda: self._apply(paused))
 
     def _apply(self, paused: bool) -> None:
-        if paused == self._hearing.paused:
+        if paused == self._loop.paused:
             return
-        self._hearing.set_paused(paused)
+        self._loop.set_paused(paused)
         log.info("paused" if paused else "resumed")
         try:
             if self._marker and paused:

@@ -1,20 +1,26 @@
-"""Opens and checks the database again beside the listening thread, which only has to swap."""
+"""Opens and checks the database again beside the listening thread, which only has to swap.
+
+The check runs in a child process, which takes neither the daemon's memory nor its GIL.
+"""
 
 import contextlib
 import logging
 import os
+import subprocess
+import sys
 import threading
 from pathlib import Path
 
-from earmark.daemon import heap
-from earmark.daemon.hearing import Hearing
-from earmark.daemon.inbox import Inbox
+from earmark.daemon import process
+from earmark.daemon.loop import ListeningLoop, TaskQueue
 from earmark.database.reader import Database
 from earmark.errors import EarmarkError
 
 _LONGEST_CLOSE_S = 3.0
 
 log = logging.getLogger(__name__)
+
+_NICENESS = 5
 
 
 def resolved(folder: Path) -> Path:
@@ -23,11 +29,11 @@ def resolved(folder: Path) -> Path:
 
 
 class Reloader:
-    def __init__(self, folder: Path, hearing: Hearing, inbox: Inbox) -> None:
+    def __init__(self, folder: Path, loop: ListeningLoop, tasks: TaskQueue) -> None:
         self.problem: str | None = None  # why the latest reload failed
         self._folder = folder
-        self._hearing = hearing
-        self._inbox = inbox
+        self._loop = loop
+        self._tasks = tasks
         self._reloading = threading.Lock()
         self._next_in_line = threading.Lock()
 
@@ -50,14 +56,13 @@ class Reloader:
             self._reload()
 
     def _reload(self) -> Database:
-        from earmark.daemon.verifier import verify_in_child
 
         try:
             verify_in_child(folder := resolved(self._folder))
-            heap.give_back()  # makes room, since two databases are about to be open
+            process.trim_heap()  # makes room, since two databases are about to be open
             with contextlib.ExitStack() as unless_swapped:
                 database = unless_swapped.enter_context(Database(folder))
-                old = self._inbox.call(lambda: self._hearing.swap(database))
+                old = self._tasks.call(lambda: self._loop.swap(database))
                 unless_swapped.pop_all()
         except (EarmarkError, OSError) as error:
             self.problem = f"The reload failed, and the old database is still in use: {error}"
@@ -65,7 +70,29 @@ class Reloader:
             raise EarmarkError(self.problem) from None
         old.close()
         del old
-        heap.give_back()
+        process.trim_heap()
         self.problem = None
         log.info("reloaded: database %s, %d tracks", database.id, len(database))
         return database
+
+
+def verify_in_child(folder: Path) -> None:
+    """Raise an EarmarkError that names the first thing wrong with the database."""
+    command = [sys.executable, "-P", "-m", __name__, os.fspath(folder)]
+    done = subprocess.run(command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, check=False)
+    if done.stdout or done.returncode:
+        raise EarmarkError(os.fsdecode(done.stdout) or f"the check of {folder} did not finish.")
+
+
+def _first_fault(folder: Path) -> str:
+    from earmark.database.verify import verify_database
+
+    try:
+        return next(iter(verify_database(folder).values()), "")
+    except (EarmarkError, OSError) as error:
+        return str(error)
+
+
+if __name__ == "__main__":
+    os.nice(_NICENESS)
+    sys.stdout.buffer.write(os.fsencode(_first_fault(Path(sys.argv[1]))))

@@ -5,19 +5,17 @@ import logging
 import time
 from collections.abc import Callable
 
-from earmark.daemon import heap
-from earmark.daemon.config.settings import Settings
-from earmark.daemon.feed import Feed
-from earmark.daemon.hearing import Hearing
-from earmark.daemon.inbox import Inbox
-from earmark.daemon.notifier import Notifier
+from earmark.config.settings import Settings
+from earmark.daemon import process
+from earmark.daemon.loop import ListeningLoop, TaskQueue
 from earmark.daemon.pause import PauseSwitch
+from earmark.daemon.process import Notifier, Signals
 from earmark.daemon.reloader import Reloader, resolved
-from earmark.daemon.signals import Signals
 from earmark.daemon.status import Status
 from earmark.daemon.wiring import start_outputs
 from earmark.database.reader import Database
-from earmark.outputs.output import Output
+from earmark.inputs.input import Input
+from earmark.outputs.output import Daemon, Output
 
 _TURN_S = 0.2  # the longest that the loop waits for audio before it sees to everything else
 _REPORT_EVERY_S = 0.5
@@ -25,68 +23,72 @@ _REPORT_EVERY_S = 0.5
 log = logging.getLogger(__name__)
 
 
-def serve(settings: Settings, feed: Feed, printer: Output, signals: Signals) -> None:
+def serve(settings: Settings, source: Input, printer: Output, signals: Signals) -> None:
     """Listen until the audio ends or a signal says to stop."""
     with contextlib.ExitStack() as stack:
         # A second daemon must be refused before it can take the first one's place at the broker.
         if settings.socket:
-            from earmark.daemon.control.socket_file import claim_socket
+            from earmark.control.server import claim_socket
 
-            door = stack.enter_context(claim_socket(settings.socket))
-        inbox = Inbox()
-        hearing = Hearing(feed, Database(resolved(settings.database)), settings)
-        stack.callback(lambda: hearing.database.close())
-        reloader = Reloader(settings.database, hearing, inbox)
+            bound_socket = stack.enter_context(claim_socket(settings.socket))
+        tasks = TaskQueue()
+        loop = ListeningLoop(source, Database(resolved(settings.database)), settings)
+        stack.callback(lambda: loop.database.close())
+        reloader = Reloader(settings.database, loop, tasks)
         stack.callback(reloader.close)
-        status = Status(settings, hearing, reloader)
-        is_microphone = feed.health().kind == "microphone"
-        switch = PauseSwitch(hearing, inbox, settings.state_folder if is_microphone else None)
-        wiring = start_outputs(settings, status, switch, stack)
-        hearing.outputs = wiring.outputs | {"stdout": printer}  # last, since it alone may raise
+        status = Status(settings, loop, reloader)
+        is_microphone = source.health().kind == "microphone"
+        switch = PauseSwitch(loop, tasks, settings.state_folder if is_microphone else None)
+        daemon = Daemon(
+            settings, lambda: loop.database, status.brief, status.level, switch.set_soon
+        )
+        outputs = start_outputs(daemon, stack)
+        loop.outputs = outputs | {"stdout": printer}  # last, since it alone may raise
         if settings.socket:
-            from earmark.daemon.control.commands import Commands
-            from earmark.daemon.control.server import Server
+            from earmark.control.server import Server
+            from earmark.daemon.commands import Commands
 
-            commands = Commands(settings, hearing, status, switch, reloader, wiring.history)
-            server = stack.enter_context(contextlib.closing(Server(door, commands)))
-            hearing.outputs = {"socket": server} | hearing.outputs
+            commands = Commands(settings, loop, status, switch, reloader)
+            server = stack.enter_context(contextlib.closing(Server(bound_socket, commands)))
+            loop.outputs = {"socket": server} | loop.outputs
         notifier, logged = Notifier(), set[str]()
 
         def report() -> None:
-            for problem in sorted(set(hearing.database.problems) - logged):
+            for problem in sorted(set(loop.database.problems) - logged):
                 logged.add(problem)
                 log.warning(problem)
             notifier.show(status.summary())
-            if wiring.report:
-                wiring.report(status.brief())
+            brief = status.brief()
+            for output in loop.outputs.values():
+                output.report(brief)
 
         if is_microphone:
-            log.info("listening for %d tracks as %s", len(hearing.database), settings.name)
-        heap.give_back()
+            log.info("listening for %d tracks as %s", len(loop.database), settings.name)
+        process.trim_heap()
         notifier.ready()
         try:
-            _loop(hearing, inbox, reloader, signals, notifier, report)
+            _run(loop, tasks, reloader, signals, notifier, report)
         finally:
             notifier.stopping()
-            inbox.close()
-            hearing.end_play()
+            tasks.close()
+            loop.end_play()
             report()
 
 
-def _loop(
-    hearing: Hearing,
-    inbox: Inbox,
+def _run(
+    loop: ListeningLoop,
+    tasks: TaskQueue,
     reloader: Reloader,
     signals: Signals,
     notifier: Notifier,
     report: Callable[[], None],
 ) -> None:
     next_report = 0.0
-    while not signals.stop and hearing.step(_TURN_S):
+    while not signals.stop and loop.step(_TURN_S):
         notifier.feed_watchdog()  # from here alone, so that a stuck loop gets the daemon restarted
         if signals.reload:
             signals.reload = False
             reloader.reload_in_background()
-        if inbox.run_waiting() or time.monotonic() >= next_report:
+        if tasks.run_waiting() or time.monotonic() >= next_report:
             next_report = time.monotonic() + _REPORT_EVERY_S
             report()

@@ -1,13 +1,13 @@
 """Opens the parts of a database, and checks that they fit together."""
 
-from contextlib import ExitStack, closing
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from pathlib import Path
 from weakref import WeakValueDictionary
 
-from earmark.database.damage import DamageLog
-from earmark.database.files import Damaged, as_damage, check_content, check_size
-from earmark.database.folder import Folder
+from earmark.database.files import REPAIR, Damaged, Folder, as_damage, check_content, check_size
 from earmark.database.index import Segment
 from earmark.database.manifest import SUBFOLDERS, File, Manifest, read_manifest
 from earmark.database.pack import Pack
@@ -16,8 +16,45 @@ from earmark.database.tracks import TrackTable
 from earmark.errors import EarmarkError
 from earmark.fingerprint.model import LARGEST_MODEL_BYTES, Model
 
+_NOUNS = {"tracks": "track table", "index": "index file"}
+
 # During a reload two databases are open, and there is no memory for their model twice.
 _models: WeakValueDictionary[str, Model] = WeakValueDictionary()
+
+
+def describe_damage(file: File, cause: object) -> str:
+    return f"{_NOUNS.get(file.role, file.role)} {file.path} is damaged ({cause}). {REPAIR}"
+
+
+class DamageLog:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._lock = threading.Lock()
+        self._sentences: dict[str, str] = {}
+
+    def note(self, file: File, cause: object) -> None:
+        with self._lock:
+            self._sentences.setdefault(file.path, describe_damage(file, cause))
+
+    def found(self) -> dict[str, str]:
+        """A sentence for each damaged path."""
+        with self._lock:
+            return dict(self._sentences)
+
+    @contextmanager
+    def tolerating(self, file: File) -> Iterator[None]:
+        try:
+            yield
+        except Damaged as cause:
+            self.note(file, cause)
+
+    @contextmanager
+    def requiring(self, file: File) -> Iterator[None]:
+        try:
+            yield
+        except Damaged as cause:
+            self.note(file, cause)
+            raise EarmarkError(f"in {self._folder}, {describe_damage(file, cause)}") from cause
 
 
 class Contents:

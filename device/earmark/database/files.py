@@ -3,9 +3,10 @@
 import hashlib
 import os
 import stat
+import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from io import FileIO
 from pathlib import Path
 
@@ -14,6 +15,29 @@ REPAIR = "Run export-db again to replace it."
 _BINARY = getattr(os, "O_BINARY", 0)
 _NEVER_WAIT = getattr(os, "O_NONBLOCK", 0)  # for a writer, should the path become a pipe
 _seek_lock = threading.Lock()
+
+
+class Folder:
+    """Follows an open database's folder when it is renamed to make room for another."""
+
+    def __init__(self, path: Path) -> None:
+        self._opened_at = os.fspath(path)
+        self._descriptor: int | None = None
+        if sys.platform == "linux":
+            with suppress(OSError):
+                self._descriptor = os.open(path, os.O_PATH)
+
+    def locate(self) -> str:
+        """Where it is now, on Linux. Elsewhere, or once it is deleted, where it was opened."""
+        with suppress(OSError):
+            if self._descriptor is not None and os.fstat(self._descriptor).st_nlink:
+                return os.readlink(f"/proc/self/fd/{self._descriptor}")  # noqa: PTH115
+        return self._opened_at
+
+    def close(self) -> None:
+        if self._descriptor is not None:
+            os.close(self._descriptor)
+            self._descriptor = None
 
 
 class Damaged(Exception):

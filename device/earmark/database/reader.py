@@ -1,14 +1,49 @@
 """A database folder, searched piece by piece."""
 
+import threading
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Self
 
 from earmark.database import index
 from earmark.database.contents import open_contents
-from earmark.database.files import check_size
-from earmark.database.successor import Successor
+from earmark.database.files import Damaged, check_size
+from earmark.database.manifest import MANIFEST, Manifest, read_manifest
+from earmark.database.pack import Pack
+from earmark.database.shards import Shards
+from earmark.database.tracks import TrackTable
+from earmark.errors import EarmarkError
 from earmark.events import Track
 from earmark.units import Floats, Ints
+
+
+class NewerExport:
+    """Lets an open database find its rows after an export has moved them to other shards."""
+
+    def __init__(self, folder: Path, opened: Manifest) -> None:
+        self._folder = folder
+        self._opened = opened
+        self._lock = threading.Lock()
+        self._stamp: tuple[int, ...] = ()
+        self._shards: Shards | None = None
+
+    def shards(self) -> Shards | None:
+        """The shards of the database that is in the folder now, if that is another one."""
+        with self._lock, suppress(OSError, EarmarkError, Damaged):
+            status = (self._folder / MANIFEST).stat()
+            stamp = (status.st_ino, status.st_size, status.st_mtime_ns)
+            if stamp != self._stamp:
+                self._stamp = stamp
+                self._shards = self._read()
+        return self._shards
+
+    def _read(self) -> Shards | None:
+        manifest = read_manifest(self._folder)
+        if manifest.id == self._opened.id or manifest.dimensions != self._opened.dimensions:
+            return None
+        (file,) = manifest.having("tracks")
+        with closing(Pack(self._folder / file.path, file.size)) as pack:
+            return Shards(lambda: str(self._folder), manifest, TrackTable(pack))
 
 
 class Database:
@@ -22,7 +57,7 @@ class Database:
         self.folder = Path(folder)
         self._contents = open_contents(self.folder)
         self._damage = self._contents.damage
-        self._successor = Successor(self._contents.root, self._contents.manifest)
+        self._newer = NewerExport(self._contents.root, self._contents.manifest)
         self.id = self._contents.manifest.id
         self.model = self._contents.model
         self.starts = self._contents.table.starts
@@ -47,7 +82,7 @@ class Database:
     def rows(self, track: int, start: int, stop: int) -> Floats:
         shards, start, stop = self._contents.shards, int(start), int(stop)
         rows, cause = shards.read(track, start, stop)
-        if cause and (newer := self._successor.shards()):
+        if cause and (newer := self._newer.shards()):
             moved = newer.find(self._contents.table.records[track])
             if moved is None:
                 return rows  # it has left the collection, which is no damage

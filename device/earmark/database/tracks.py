@@ -1,13 +1,12 @@
 """The track table: where each track's rows are, held in memory, and its tags, read on demand."""
 
 import json
-from dataclasses import fields
 
 import numpy as np
 
 from earmark.database.files import Damaged
 from earmark.database.pack import Pack
-from earmark.events import Track
+from earmark.events import TRACK_FIELDS, Track
 from earmark.units import Ints
 
 MOST_ROWS_PER_TRACK = 1 << 20  # 135 hours
@@ -23,9 +22,6 @@ TRACK_RECORD = np.dtype(
         ("tags_crc", "<u4"),
     ]
 )
-
-_TEXT, _OPTIONAL_TEXT = (str,), (str, type(None))
-_TAG_TYPES = (_TEXT, _TEXT, _OPTIONAL_TEXT, _OPTIONAL_TEXT, (float,), _TEXT)
 
 
 class TrackTable:
@@ -46,11 +42,11 @@ class TrackTable:
         *_, size, crc = self.records[index].item()
         text = self._pack.piece(int(self._tag_offsets[index]), size, crc)
         try:
-            tags = json.loads(text)
-            track = Track(*(tags[field.name] for field in fields(Track)))
-            if all(map(isinstance, vars(track).values(), _TAG_TYPES)) and 0 <= track.duration < 1e9:
+            track = Track.from_json(json.loads(text))
+            is_typed = all(map(isinstance, vars(track).values(), TRACK_FIELDS.values()))
+            if is_typed and 0 <= track.duration < 1e9:
                 return track
-        except (ValueError, KeyError, TypeError, RecursionError):
+        except (ValueError, AttributeError, TypeError, RecursionError):
             pass
         raise Damaged("a track's tags cannot be read")
 

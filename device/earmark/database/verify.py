@@ -5,8 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from earmark.database.contents import Contents, refuse_linked_subfolders
-from earmark.database.damage import DamageLog
+from earmark.database.contents import Contents, DamageLog, refuse_linked_subfolders
 from earmark.database.files import check_content
 from earmark.database.manifest import File, Manifest, read_manifest
 from earmark.errors import EarmarkError

@@ -6,8 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from earmark.describe import chroma as chromas
-from earmark.describe.chords import Chord, decode_chords, path_to_chords
-from earmark.describe.key import find_key
+from earmark.describe.chords import Chord, decode_chords, find_key, path_to_chords
 from earmark.describe.music import is_music, music_scores, sounding_frames
 from earmark.describe.passages import Passage, Passages
 from earmark.describe.rhythm import beats_to_tempo, find_beats

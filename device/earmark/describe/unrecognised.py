@@ -15,7 +15,7 @@ from earmark.describe.spectrogram import LONG_HOP, SHORT_S
 from earmark.errors import EarmarkError
 from earmark.events import Event, Unrecognised, utc_now
 from earmark.fingerprint.framer import Framer
-from earmark.similar.library import Likeness, sounds_like
+from earmark.similar.index import Likeness, sounds_like
 from earmark.similar.timbre import Doubles, Timbre, moments_to_model
 from earmark.units import RATE_HZ, Floats, Samples
 

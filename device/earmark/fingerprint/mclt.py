@@ -1,11 +1,12 @@
-"""Malvar's modulated complex lapped transform."""
+"""Malvar's modulated complex lapped transform, the first stage of the pipeline."""
 
 from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from earmark.units import Floats
+from earmark.fingerprint.framer import Framer
+from earmark.units import FRAME_HOP, FRAME_LENGTH, Floats, Samples
 
 Coefficients = NDArray[np.complex64]
 
@@ -36,3 +37,14 @@ def _blend(size: int) -> tuple[Coefficients, Coefficients]:
     phase = 1j * np.exp(-1j * np.pi * (size + 1) * (np.arange(size) + 0.5) / (2 * size))
     turn = np.exp(1j * np.pi / (4 * size))
     return (phase * turn).astype(np.complex64), (-phase / turn).astype(np.complex64)
+
+
+class Spectra:
+    """Turns a stream of samples into frames of MCLT power."""
+
+    def __init__(self) -> None:
+        self._framer = Framer(length=FRAME_LENGTH, hop=FRAME_HOP)
+
+    def push(self, samples: Samples) -> Floats:
+        """Return the frames that are now complete, shaped (count, FRAME_LENGTH / 2)."""
+        return mclt_power(self._framer.push(samples))

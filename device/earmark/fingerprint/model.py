@@ -1,23 +1,94 @@
-"""Runs a fingerprint network in the TensorFlow Lite interpreter."""
+"""A model file, and the TensorFlow Lite interpreter that runs its network.
+
+    network | notes (msgpack) | length of the notes (uint32, little-endian) | SHA-256 | "EARMARK"
+
+TensorFlow Lite ignores what follows a network, so any tool can still open the file.
+"""
 
 import hashlib
 import importlib.util
+import os
+import struct
+import sys
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+import msgpack
 import numpy as np
 
 from earmark.errors import EarmarkError
-from earmark.fingerprint.model_file import unpack_model
-from earmark.hush import hushed
+from earmark.fingerprint.bands import SCALES
 from earmark.units import FRAMES_PER_STEP, Floats
+
+_STDERR = 2
+_lock = threading.RLock()
+
+FORMAT = 2
+_MAGIC = b"EARMARK"
+_DIGEST_BYTES = 32
+_LENGTH = struct.Struct("<I")
 
 DEFAULT_MODEL = Path(__file__).parent.parent / "models" / "default.tflite"
 LARGEST_MODEL_BYTES = 64 << 20
 _RUNTIMES = ("ai_edge_litert", "tflite_runtime")
 
 State = list[Floats]
+
+
+@contextmanager
+def stderr_suppressed() -> Iterator[None]:
+    """Discard whatever any thread writes to stderr meanwhile, so keep it brief."""
+    if sys.stderr is None:  # the process was started without one
+        yield
+        return
+    with _lock, Path(os.devnull).open("wb") as nowhere:
+        sys.stderr.flush()
+        saved = os.dup(_STDERR)
+        os.dup2(nowhere.fileno(), _STDERR)
+        try:
+            yield
+        finally:
+            os.dup2(saved, _STDERR)
+            os.close(saved)
+
+
+@dataclass(frozen=True)
+class Notes:
+    name: str
+    delay_steps: int  # how far a fingerprint's centre lags the newest audio that it saw
+    calibration: dict[str, Any] | None = None
+    scale: str = "log"  # which bands it sees; format 1 had no other
+
+
+def pack_model(network: bytes, notes: Notes) -> bytes:
+    packed = msgpack.packb({"format": FORMAT, **asdict(notes)})
+    body = network + packed + _LENGTH.pack(len(packed))
+    return body + hashlib.sha256(body).digest() + _MAGIC
+
+
+def unpack_model(data: bytes, *, origin: str) -> tuple[bytes, Notes]:
+    """Check the hash first: the runtime can crash outright on a damaged network."""
+    body = memoryview(data)[: -_DIGEST_BYTES - len(_MAGIC)]
+    if len(body) < _LENGTH.size or data[len(body) :] != hashlib.sha256(body).digest() + _MAGIC:
+        raise EarmarkError(f"{origin} is not an Earmark model, or is damaged (checksum mismatch).")
+    end = len(body) - _LENGTH.size
+    start = end - _LENGTH.unpack(body[end:])[0]
+    try:
+        notes = msgpack.unpackb(body[start:end])
+        if (version := notes.pop("format")) > FORMAT:
+            raise EarmarkError(
+                f"{origin} has model format {version}, and this Earmark reads up to {FORMAT}. "
+                "Update Earmark."
+            )
+        if notes.get("scale", Notes.scale) not in SCALES:
+            raise ValueError
+        return data[:start], Notes(**notes)
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
+        raise EarmarkError(f"{origin} is damaged (its notes cannot be read).") from error
 
 
 class Model:
@@ -77,7 +148,7 @@ def _interpreter(network: bytes, origin: str) -> Any:
         )
     try:
         module = importlib.import_module(f"{runtime}.interpreter")
-        with hushed():  # it announces XNNPACK
+        with stderr_suppressed():  # it announces XNNPACK
             interpreter = module.Interpreter(model_content=network, num_threads=1)
             interpreter.allocate_tensors()
     except SystemError as error:

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from earmark.errors import EarmarkError
+from earmark.outputs.output import FaultState
 from earmark.outputs.store import DamagedError, Format, Store
-from earmark.outputs.trouble import Trouble
 
 _FORMAT = Format(
     name="backlog",
@@ -34,7 +34,7 @@ class Backlog:
 
     def __init__(self, path: Path | None, *, limit: int) -> None:
         self.dropped = 0
-        self.trouble = Trouble("The backlog can be saved again.")
+        self.fault = FaultState("The backlog can be saved again.")
         self._limit = limit
         self._store = Store(path, _FORMAT) if path else None
         self._disk = threading.RLock()
@@ -104,12 +104,12 @@ class Backlog:
         try:
             return self._store.read(query, *values)
         except DamagedError as error:
-            self.trouble.report(error)
+            self.fault.report(error)
             with suppress(EarmarkError):
                 self._store.set_aside()
-                self.trouble.clear()
+                self.fault.clear()
         except EarmarkError as error:
-            self.trouble.report(f"{error} Until a restart, the backlog is kept in memory.")
+            self.fault.report(f"{error} Until a restart, the backlog is kept in memory.")
             self._store = None
         return []
 
@@ -126,9 +126,9 @@ class Backlog:
                 ).rowcount
                 (stored,) = disk.execute("SELECT count(*) FROM messages").fetchone()
         except EarmarkError as error:
-            self.trouble.report(error)
+            self.fault.report(error)
             return False
         with self._memory:
             self._stored, self.dropped = stored, self.dropped + dropped
-        self.trouble.clear()
+        self.fault.clear()
         return True

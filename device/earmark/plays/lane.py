@@ -5,8 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from earmark.fingerprint.embedder import Fingerprints
-from earmark.fingerprint.pipeline import Fingerprinter
+from earmark.fingerprint.pipeline import Fingerprinter, Fingerprints
 from earmark.search.heard import Heard, Neighbours
 from earmark.search.matcher import Matcher, Verdict
 from earmark.units import FRAME_HOP, FRAME_LENGTH, RATE_HZ, STEP_S, Floats

@@ -6,7 +6,7 @@ import numpy as np
 
 from earmark.events import Event, Started, utc_now
 from earmark.fingerprint.framer import Framer
-from earmark.fingerprint.spectra import Spectra
+from earmark.fingerprint.mclt import Spectra
 from earmark.plays.follower import Follower
 from earmark.plays.lane import Lane
 from earmark.plays.play import Play

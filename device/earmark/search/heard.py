@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from earmark.fingerprint.embedder import Fingerprints
-from earmark.fingerprint.series import Series
+from earmark.fingerprint.pipeline import Fingerprints, Series
 from earmark.units import Floats, Ints
 
 NEIGHBOURS = 32

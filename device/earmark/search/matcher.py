@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from earmark.fingerprint.embedder import Fingerprints
-from earmark.fingerprint.pipeline import fingerprint_clip
+from earmark.fingerprint.pipeline import Fingerprints, fingerprint_clip
 from earmark.search.alignment import Alignments, align
 from earmark.search.calibration import Calibration
 from earmark.search.evidence import Evidence, gather_evidence

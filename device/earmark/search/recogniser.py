@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from earmark.events import Match
-from earmark.fingerprint.spectra import Spectra
+from earmark.fingerprint.mclt import Spectra
 from earmark.search.calibration import Sensitivity
 from earmark.search.library import Library
 from earmark.search.matcher import Matcher, Verdict

@@ -1,22 +1,45 @@
-"""Searches the timbre attachment: filter by sketches, then refine with true distances."""
+"""Finds the tracks that sound like a timbre model, and its genre.
+
+The timbre attachment is filtered by sketches, and then refined with true distances. A genre comes
+from a vote or from a support vector machine: the exporter tries both, and stores the better.
+"""
 
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
-from earmark.similar import genre
-from earmark.similar.distance import Points
-from earmark.similar.divergence import signature
-from earmark.similar.index_file import Header, read_records
+from earmark.database.reader import Database
+from earmark.errors import EarmarkError
+from earmark.events import Neighbour
+from earmark.similar.distance import Points, signature
+from earmark.similar.index_file import ATTACHMENT, Header, read_records
 from earmark.units import Floats, Ints
+
+VOTERS = 5
 
 CANDIDATES = 200
 _CANDIDATES_PER_RESULT = 10
 _TAGGED_CANDIDATES = 100
 _BLOCK = 64  # signatures in memory at once
 _SKETCH_BLOCK = 1024
+
+
+def vote(labels: NDArray[np.int8]) -> int:
+    """The genre of the nearest tagged tracks, given nearest first. Nearer ones count for more."""
+    voters = labels[:VOTERS]
+    return int(np.bincount(voters, 1 / np.arange(2, len(voters) + 2)).argmax())
+
+
+def kernel(distances: Floats) -> Floats:
+    """What the support vector machine sees of the distances to the landmarks."""
+    return np.exp(-np.square(distances))
+
+
+def decide(svm: Floats, landmark_distances: Floats) -> int:
+    return int((kernel(landmark_distances) @ svm[:-1] + svm[-1]).argmax())
 
 
 @dataclass(frozen=True)
@@ -65,6 +88,28 @@ def _genre(header: Header, to_landmarks: Floats, nearest: Ints) -> str | None:
     if not header.genres:
         return None
     if header.svm is not None:
-        return header.genres[genre.decide(header.svm, to_landmarks)]
+        return header.genres[decide(header.svm, to_landmarks)]
     labels = header.labels[nearest]
-    return header.genres[genre.vote(labels[labels >= 0])]
+    return header.genres[vote(labels[labels >= 0])]
+
+
+@dataclass(frozen=True)
+class Likeness:
+    similar: tuple[Neighbour, ...] = ()  # nearest first
+    genre: str | None = None
+
+
+def sounds_like(database: Database, model: bytes, *, count: int) -> Likeness:
+    nearest = search(timbre_file(database), model, count=count)
+    pairs = zip(nearest.tracks, nearest.distances, strict=True)
+    similar = (Neighbour(database.track(track), round(distance, 3)) for track, distance in pairs)
+    return Likeness(tuple(similar), nearest.genre)
+
+
+def timbre_file(database: Database) -> Path:
+    if (path := database.attachment(ATTACHMENT)) is None:
+        raise EarmarkError(
+            f"the timbre models of {database.folder} are missing or damaged. "
+            "Run export-db again to make them."
+        )
+    return path

@@ -19,7 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from earmark.errors import EarmarkError
-from earmark.similar.divergence import SIGNATURE_LENGTH
+from earmark.similar.distance import SIGNATURE_LENGTH
 from earmark.similar.timbre import TIMBRE_VERSION
 from earmark.units import Floats
 

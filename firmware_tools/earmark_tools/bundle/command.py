@@ -7,9 +7,9 @@ import sys
 import tempfile
 from pathlib import Path
 
-from earmark.daemon.config import schema
-from earmark.daemon.config.document import read_document
-from earmark.daemon.config.loading import TEMPLATE
+from earmark.config import schema
+from earmark.config.document import read_document
+from earmark.config.loading import TEMPLATE
 from earmark.errors import EarmarkError
 from earmark.paths import SERVICE_CONFIG, default_database
 from earmark.text import printable

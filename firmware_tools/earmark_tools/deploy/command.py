@@ -10,7 +10,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import IO
 
-from earmark.cli.running import EXIT_ERROR
+from earmark.cli.main import EXIT_ERROR
 from earmark.errors import EarmarkError
 from earmark.text import printable
 from earmark_tools.bundle.contents import database_contents

@@ -5,10 +5,10 @@ import signal
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 
-from earmark.audio.microphone.recording import Recording
-from earmark.audio.microphone.settings import MicrophoneSettings
+from earmark.config.settings import MicrophoneSettings
 from earmark.database.reader import Database
 from earmark.events import utc_now
+from earmark.inputs.microphone import Recording
 from earmark.search.calibration import Sensitivity
 from earmark_tools.brokers import broker_from
 from earmark_tools.field_test import programme, trials

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from earmark.cli.running import run_command
+from earmark.cli.main import run_command
 from earmark_tools.updater.actions import Updater
 from earmark_tools.updater.layout import Layout
 from earmark_tools.updater.machine import check_root

@@ -6,8 +6,7 @@ from sqlite3 import Connection
 from typing import Any
 
 from earmark.database.manifest import Manifest, Precision
-from earmark.fingerprint.model import DEFAULT_MODEL, Model, read_model
-from earmark.fingerprint.model_file import unpack_model
+from earmark.fingerprint.model import DEFAULT_MODEL, Model, read_model, unpack_model
 
 
 @dataclass(frozen=True)

@@ -49,7 +49,7 @@ def list_tracks(catalogue: Connection, network_id: str) -> Tracks:
     )
     duplicates = []
     for (track, *details), copies in _listings(catalogue, network_id):
-        values = [*vars(track).values(), *details]
+        values = [*[*vars(track).values()][:6], *details]
         catalogue.execute("INSERT INTO unsorted VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", values)
         if len(copies) > 1:
             duplicates.append(copies)

@@ -5,7 +5,7 @@ import json
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from earmark.database.pieces import is_plausible
+from earmark.database.shards import is_plausible
 from earmark.database.tracks import MOST_ROWS_PER_TRACK
 from earmark.errors import EarmarkError
 from earmark.events import Track

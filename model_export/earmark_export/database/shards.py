@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import msgpack
 
 from earmark.database.manifest import FORMAT, NAME_DIGITS, File
-from earmark.database.pieces import DTYPES, PIECE_ROWS, PieceCodec
+from earmark.database.shards import DTYPES, PIECE_ROWS, PieceCodec
 from earmark_export.database.entry import Member
 from earmark_export.database.staging import Staging
 

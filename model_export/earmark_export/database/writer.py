@@ -14,7 +14,7 @@ from earmark.database.manifest import (
     is_too_large,
     read_manifest,
 )
-from earmark.database.pieces import PieceCodec
+from earmark.database.shards import PieceCodec
 from earmark.errors import EarmarkError
 from earmark.fingerprint.model import Model
 from earmark_export.database.destination import check_destination, locked

@@ -15,7 +15,7 @@ from earmark import __version__
 from earmark.database.reader import Database
 from earmark.errors import EarmarkError
 from earmark.events import Track
-from earmark.similar.divergence import signature
+from earmark.similar.distance import signature
 from earmark.similar.index_file import ATTACHMENT, Header, pack_record, read_records
 from earmark_export.lazy import Numbered
 from earmark_export.timbre.collection import Collection, blocks

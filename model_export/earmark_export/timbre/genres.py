@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from earmark.similar.genre import VOTERS, kernel, vote
+from earmark.similar.index import VOTERS, kernel, vote
 from earmark.units import Floats, Ints
 from earmark_export.timbre import svm
 from earmark_export.timbre.collection import Collection, blocks

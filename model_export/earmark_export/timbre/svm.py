@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from earmark.similar.genre import kernel
+from earmark.similar.index import kernel
 from earmark.units import Floats
 
 _COST = 3.0

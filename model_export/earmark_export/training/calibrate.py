@@ -8,8 +8,7 @@ import numpy as np
 from tqdm import trange
 
 from earmark.errors import EarmarkError
-from earmark.fingerprint.model import Model
-from earmark.fingerprint.model_file import Notes, pack_model
+from earmark.fingerprint.model import Model, Notes, pack_model
 from earmark.search.calibration import Calibration, scale_features
 from earmark.search.heard import weigh
 from earmark.units import Floats, Samples

@@ -6,10 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from earmark.fingerprint.embedder import Fingerprints
+from earmark.fingerprint.mclt import Spectra
 from earmark.fingerprint.model import Model
-from earmark.fingerprint.pipeline import audio_to_rows, fingerprint_clip
-from earmark.fingerprint.spectra import Spectra
+from earmark.fingerprint.pipeline import Fingerprints, audio_to_rows, fingerprint_clip
 from earmark.search.recogniser import WINDOW_S
 from earmark.units import RATE_HZ, ROW_S, Floats, Samples
 from earmark_export.distortions.acoustics import Acoustics

@@ -6,8 +6,7 @@ import logging
 from pathlib import Path
 
 from earmark.errors import EarmarkError
-from earmark.fingerprint.model import read_model
-from earmark.fingerprint.model_file import Notes, unpack_model
+from earmark.fingerprint.model import Notes, read_model, unpack_model
 from earmark_export.distortions.acoustics import Acoustics
 from earmark_export.training.corpus import Piece, gather
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from earmark.fingerprint.bands import Bands
-from earmark.fingerprint.spectra import Spectra
+from earmark.fingerprint.mclt import Spectra
 from earmark.units import FRAME_HOP, FRAME_LENGTH, FRAMES_PER_STEP, Floats, Samples
 from earmark_export.distortions.acoustics import Acoustics
 from earmark_export.distortions.scene import LEAD_IN, anywhere

@@ -8,8 +8,8 @@ import pytest
 
 from earmark import paths
 from earmark.cli.main import main
+from earmark.config.settings import HISTORY_FILE, HistorySettings
 from earmark.outputs.history.recorder import HistoryRecorder
-from earmark.outputs.settings import HISTORY_FILE, HistorySettings
 from tests.support.outputs import feed, play
 
 

@@ -6,8 +6,8 @@ import pytest
 import soundfile
 
 from earmark.cli.main import main
+from earmark.cli.similar import playlist
 from earmark.events import Track
-from earmark.similar.playlist import playlist
 from earmark.units import RATE_HZ
 from tests.support import databases
 

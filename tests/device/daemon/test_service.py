@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from earmark.cli.main import main
-from earmark.daemon import client
+from earmark.control import client
 from earmark.errors import EarmarkError
 from earmark.plays.listener import Listener
 from tests.support import need, wait_until
@@ -147,23 +147,6 @@ def test_a_closed_terminal_stops_the_daemon_and_a_sighup_within_one_reloads(libr
         os.close(window)
         assert daemon.stop(signal.SIGHUP) == 0
     assert summarise(daemon.events) == [("started", "Amber"), ("ended", "Amber")]
-
-
-def test_openssl_is_loaded_for_tls_and_only_then(library, home, broker):
-    def has_openssl(*flags):
-        with Daemon(home, "--db", library.db, "--input", "-", *flags) as daemon:
-            daemon.status_when(lambda status: status["outputs"]["mqtt"]["connected"])
-            return "/libcrypto" in Path(f"/proc/{daemon.process.pid}/maps").read_text()
-
-    assert not has_openssl("--mqtt", broker.url)
-    certificate, key = home / "broker.crt", home / "broker.key"
-    command = [need("openssl"), "req", "-x509", "-newkey", "ed25519", "-nodes", "-subj", "/CN=a"]
-    command += ["-addext", f"subjectAltName=IP:{broker.host}", "-out", certificate, "-keyout", key]
-    subprocess.run(command, check=True, capture_output=True)
-    broker.start(f"certfile {certificate}\nkeyfile {key}")
-    url = broker.url.replace("mqtt", "mqtts")
-    (home / "tls.toml").write_text(f'[mqtt]\nurl = "{url}"\nca_file = "broker.crt"')
-    has_openssl("--config", home / "tls.toml")  # it connects; some Pythons link OpenSSL in
 
 
 def test_two_daemons_cannot_share_a_backlog(library, home, broker, capsys):

@@ -15,8 +15,8 @@ from hypothesis import strategies as st
 
 from earmark.database.manifest import MANIFEST
 from earmark.database.pack import TRAILER
-from earmark.database.pieces import PieceCodec
 from earmark.database.reader import Database
+from earmark.database.shards import PieceCodec
 from earmark.database.verify import verify_database
 from earmark.errors import EarmarkError
 from tests.support.databases import DIMENSIONS, edit_manifest, entries, paths, snapshot, write

@@ -6,9 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from earmark.errors import EarmarkError
-from earmark.fingerprint import model_file
-from earmark.fingerprint.model import DEFAULT_MODEL, Model
-from earmark.fingerprint.model_file import Notes, pack_model, unpack_model
+from earmark.fingerprint import model
+from earmark.fingerprint.model import DEFAULT_MODEL, Model, Notes, pack_model, unpack_model
 from earmark.search.calibration import Calibration
 
 SHIPPED = DEFAULT_MODEL.read_bytes()
@@ -30,7 +29,7 @@ def test_a_cut_or_altered_model_never_reaches_the_runtime(place, is_cut):
 
 def test_a_model_from_the_future_asks_for_an_update(monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(model_file, "FORMAT", model_file.FORMAT + 1)
+        patch.setattr(model, "FORMAT", model.FORMAT + 1)
         future = pack_model(NETWORK, NOTES)
     with pytest.raises(EarmarkError, match="Update Earmark"):
         Model(future)

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from earmark.fingerprint.framer import Framer
+from earmark.fingerprint.mclt import Spectra
 from earmark.fingerprint.pipeline import audio_to_rows, fingerprint_clip
-from earmark.fingerprint.spectra import Spectra
 from earmark.units import RATE_HZ, STEPS_PER_ROW
 from earmark_export.distortions.shaping import change_speed
 from tests.support.recognition import cut, default_model, music, silence

@@ -72,10 +72,10 @@ def test_messages_wait_in_memory_until_the_disk_works(tmp_path):
     (tmp_path / "state").touch()
     backlog.put("kept")
     backlog.save()
-    assert "Cannot write" in backlog.trouble.problem
+    assert "Cannot write" in backlog.fault.problem
     (tmp_path / "state").unlink()
     backlog.save()
-    assert backlog.trouble.problem is None
+    assert backlog.fault.problem is None
     assert drain(Backlog(tmp_path / "state" / "backlog", limit=10)) == ["kept"]
 
 
@@ -101,6 +101,6 @@ def test_a_future_format_is_named_and_left_alone(tmp_path):
     backlog = Backlog(path, limit=10)
     backlog.put("new")
     backlog.save()
-    assert "Update Earmark" in backlog.trouble.problem
+    assert "Update Earmark" in backlog.fault.problem
     assert drain(backlog) == ["new"]
     assert path.read_bytes() == before

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import pytest
 
+from earmark.config.settings import HistorySettings
 from earmark.errors import EarmarkError
-from earmark.outputs.history.plays import PlayLog
-from earmark.outputs.history.query import Query
+from earmark.events import TRACK_FIELDS
+from earmark.outputs.history.log import PlayLog, Query
 from earmark.outputs.history.recorder import HistoryRecorder
-from earmark.outputs.settings import HistorySettings
 from tests.support import wait_until
 from tests.support.outputs import feed, play
 
@@ -68,7 +68,7 @@ def test_a_kill_in_mid_write_loses_only_that_write(path):
     record(path, play("Amber"))
     script = f"""
 import os, pathlib
-from earmark.outputs.history.plays import PlayLog
+from earmark.outputs.history.log import PlayLog
 with PlayLog(pathlib.Path({str(path)!r}))._store.writing() as disk:
     disk.execute("UPDATE plays SET title = zeroblob(500000)")
     os.kill(os.getpid(), 9)
@@ -127,7 +127,8 @@ def test_version_1_opens_and_grows(path):
         "time": "2026-01-31T20:15:00Z",
         "played": 180.0,
         "confidence": 0.99,
-        "track": {
+        "track": dict.fromkeys(TRACK_FIELDS)
+        | {
             "id": "id-Amber",
             "title": "Amber",
             "artist": "The Larks",

@@ -10,11 +10,10 @@ from hypothesis import strategies as st
 from jinja2 import StrictUndefined
 from jinja2.sandbox import ImmutableSandboxedEnvironment
 
-from earmark.events import Neighbour, Unrecognised
+from earmark.config.settings import MqttSettings
+from earmark.events import DeviceStatus, Neighbour, Unrecognised
 from earmark.outputs.mqtt.home_assistant import device_id, discovery
-from earmark.outputs.mqtt.state import RetainedState
-from earmark.outputs.mqtt.status import DeviceStatus
-from earmark.outputs.settings import MqttSettings
+from earmark.outputs.mqtt.publisher import RetainedState
 from tests.support.outputs import play, track
 
 STATUS = DeviceStatus(database="abc", tracks=4)

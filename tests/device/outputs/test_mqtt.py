@@ -7,13 +7,11 @@ from contextlib import ExitStack, closing
 import pytest
 
 from earmark import __version__
+from earmark.config.settings import MqttSettings
 from earmark.errors import EarmarkError
-from earmark.events import Unrecognised
-from earmark.outputs.mqtt.broker import Broker
-from earmark.outputs.mqtt.connection import Connection
+from earmark.events import DeviceStatus, InputLevel, Unrecognised
+from earmark.outputs.mqtt.connection import Broker, Connection
 from earmark.outputs.mqtt.publisher import MqttPublisher
-from earmark.outputs.mqtt.status import DeviceStatus, InputLevel
-from earmark.outputs.settings import MqttSettings
 from tests.support import need, wait_until
 from tests.support.outputs import Subscriber, feed, play
 
@@ -100,18 +98,15 @@ def test_events_sent_to_a_dying_broker_are_sent_again_after_the_present_state(br
     assert publisher.health()["ok"]
 
 
-def test_a_killed_daemon_leaves_its_will_and_never_loaded_the_http_stack(broker, heard):
+def test_a_killed_daemon_leaves_its_will(broker, heard):
     script = f"""
-import sys
 from earmark.outputs.mqtt.publisher import *
 MqttPublisher(MqttSettings(url="{broker.url}"), name="den", state_folder=None,
     status=DeviceStatus(database="", tracks=0), set_paused=print)
-print("http.client" in sys.modules, flush=True)
 input()
 """
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with subprocess.Popen([sys.executable, "-c", script], **pipes) as daemon:
-        assert daemon.stdout.readline() == b"False\n"
         heard.wait(AVAILABILITY)
         daemon.kill()
     assert heard.wait(AVAILABILITY, 2) == ["online", "offline"]

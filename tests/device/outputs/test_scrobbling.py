@@ -2,8 +2,8 @@ from contextlib import ExitStack, closing
 
 import pytest
 
-from earmark.outputs.listenbrainz.scrobbler import Scrobbler
-from earmark.outputs.settings import ListenBrainzSettings
+from earmark.config.settings import ListenBrainzSettings
+from earmark.outputs.listenbrainz import Scrobbler
 from tests.support import wait_until
 from tests.support.broker import free_port
 from tests.support.outputs import TOKEN, ListenBrainz, feed, play
@@ -11,7 +11,7 @@ from tests.support.outputs import TOKEN, ListenBrainz, feed, play
 
 @pytest.fixture
 def server(monkeypatch):
-    monkeypatch.setattr("earmark.outputs.listenbrainz.scrobbler._FIRST_RETRY_S", 0.01)
+    monkeypatch.setattr("earmark.outputs.listenbrainz._FIRST_RETRY_S", 0.01)
     with ListenBrainz() as server:
         yield server
         server.shutdown()
@@ -112,7 +112,7 @@ def test_the_rate_limit_is_obeyed(server, scrobble, status):
 def test_closing_with_no_disk_waits_out_a_short_limit(
     server, scrobble, monkeypatch, caplog, limit_s, sent
 ):
-    monkeypatch.setattr("earmark.outputs.courier._PATIENCE_S", 0.5)
+    monkeypatch.setattr("earmark.outputs.queued._PATIENCE_S", 0.5)
     server.script = [(429, {"error": "Slow"}, {"X-RateLimit-Reset-In": limit_s})]
     scrobbler = scrobble(state_folder=None)
     feed(scrobbler, endings("Amber"))

@@ -2,9 +2,9 @@ from pathlib import Path
 
 import pytest
 
+from earmark.config.settings import ListenBrainzSettings, MqttSettings, check_name
 from earmark.errors import EarmarkError
-from earmark.outputs.mqtt.broker import Broker
-from earmark.outputs.settings import ListenBrainzSettings, MqttSettings, check_name
+from earmark.outputs.mqtt.connection import Broker
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from earmark.similar.divergence import log_divergences, signature
+from earmark.similar.distance import log_divergences, signature
 from earmark.similar.timbre import Timbre, model_to_gaussians
 from earmark.units import RATE_HZ
 from earmark_tools.tunes import tune

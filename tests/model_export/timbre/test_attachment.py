@@ -5,8 +5,7 @@ import pytest
 
 from earmark.database.reader import Database
 from earmark.errors import EarmarkError
-from earmark.similar.index import search
-from earmark.similar.library import sounds_like
+from earmark.similar.index import search, sounds_like
 from earmark_export.timbre import attachment, genres, svm
 from earmark_export.timbre.tags import tags_to_labels
 from tests.support import databases
@@ -59,7 +58,7 @@ def test_the_svm_is_stored_when_it_does_better(tmp_path):
     with mock.patch.object(genres, "vote", return_value=0):
         made = write_timbres(tmp_path, MODELS, GENRES * 8)
     assert made.summary.startswith("Genre: accuracy 100% by SVM (33% by nearest neighbours")
-    with mock.patch("earmark.similar.genre.vote", side_effect=AssertionError):
+    with mock.patch("earmark.similar.index.vote", side_effect=AssertionError):
         assert [ask(tmp_path, made_up_model(number)).genre for number in (300, 301, 302)] == GENRES
 
 

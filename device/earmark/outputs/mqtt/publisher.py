@@ -9,17 +9,18 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from earmark.config.settings import MqttSettings, check_name
 from earmark.errors import EarmarkError
-from earmark.events import Event
+from earmark.events import DeviceStatus, Ended, Event, InputLevel, Started, Unrecognised
 from earmark.outputs.backlog import Backlog
-from earmark.outputs.courier import Courier
-from earmark.outputs.mqtt.broker import Broker
-from earmark.outputs.mqtt.connection import Connection, Received
+from earmark.outputs.mqtt import home_assistant
+from earmark.outputs.mqtt.connection import Broker, Connection, Received
 from earmark.outputs.mqtt.home_assistant import birth_topic, device_id
-from earmark.outputs.mqtt.state import RetainedState
-from earmark.outputs.mqtt.status import DeviceStatus, InputLevel
 from earmark.outputs.mqtt.topics import OFF, OFFLINE, ON, ONLINE, topic
-from earmark.outputs.settings import MqttSettings, check_name
+from earmark.outputs.output import Daemon
+from earmark.outputs.queued import QueuedOutput
+
+_DESCRIPTION_LASTS_S = 600  # no event says when unknown music stops
 
 BACKLOG_FILE = "mqtt-backlog.sqlite"
 _BATCH = 20  # events in flight: at most these are sent twice after a lost connection
@@ -27,7 +28,52 @@ _FIRST_RETRY_S, _LONGEST_RETRY_S = 0.25, 10
 _IDLE_S = 5
 
 
-class MqttPublisher(Courier):
+class RetainedState:
+    """Only the present is kept, so a backlog can never overwrite it with the past."""
+
+    def __init__(
+        self, settings: MqttSettings, *, name: str, status: DeviceStatus, unrecognised: bool
+    ) -> None:
+        self.status = status
+        self._name = name
+        self._describes = unrecognised
+        self._playing: Started | None = None
+        self._unknown: Unrecognised | None = None
+        self._unknown_until = 0.0
+        self._discovery: dict[str, str] = {}
+        if settings.discovery:
+            self._discovery[home_assistant.discovery_topic(settings.discovery_prefix, name)] = (
+                json.dumps(home_assistant.discovery(name, unrecognised=unrecognised))
+            )
+
+    def follow(self, event: Event) -> None:
+        if isinstance(event, Started):
+            self._playing, self._unknown = event, None
+        elif isinstance(event, Ended) and self._playing and self._playing.play == event.play:
+            self._playing = None
+        elif isinstance(event, Unrecognised):
+            self._unknown_until = time.monotonic() + _DESCRIPTION_LASTS_S
+            self._unknown = event
+
+    def payloads(self, *, online: bool) -> dict[str, str]:
+        """By topic. Availability comes last, so that `online` never vouches for a stale state."""
+        described = online and not self.status.paused and time.monotonic() < self._unknown_until
+        payloads = self._discovery | {
+            topic(self._name, "now"): _dump(self._playing if online else None),
+            topic(self._name, "status"): json.dumps(self.status.to_json()),
+        }
+        if self._describes:
+            payloads[topic(self._name, "unrecognised")] = _dump(
+                self._unknown if described else None
+            )
+        return payloads | {topic(self._name, "availability"): ONLINE if online else OFFLINE}
+
+
+def _dump(event: Event | None) -> str:
+    return json.dumps(event.to_json() if event else None)
+
+
+class MqttPublisher(QueuedOutput):
     """`set_paused` and `level` are called on this output's own thread."""
 
     def __init__(
@@ -52,9 +98,9 @@ class MqttPublisher(Courier):
         self._state = RetainedState(settings, name=name, status=status, unrecognised=unrecognised)
         self._published: dict[str, str] = {}
         self._connected = False
-        self._bell, self._bell_pull = socket.socketpair()
-        self._bell.setblocking(False)
-        self._bell_pull.setblocking(False)
+        self._wakeup, self._wakeup_writer = socket.socketpair()
+        self._wakeup.setblocking(False)
+        self._wakeup_writer.setblocking(False)
         self._thread.start()
 
     def handle(self, event: Event) -> None:
@@ -72,19 +118,19 @@ class MqttPublisher(Courier):
         return super().health() | {"broker": str(self._broker), "connected": self._connected}
 
     def _wake(self) -> None:
-        with suppress(OSError):  # it is ringing already, or the thread has ended
-            self._bell_pull.send(b"!")
+        with suppress(OSError):  # a wake-up is pending, or the thread has ended
+            self._wakeup_writer.send(b"!")
 
     def _run(self) -> None:
         retry_s = _FIRST_RETRY_S
-        with self._bell, self._bell_pull:
+        with self._wakeup, self._wakeup_writer:
             while True:
                 last_try, began = self._closing.is_set(), time.monotonic()
                 try:
                     self._connect_and_serve()
                     return
                 except EarmarkError as error:
-                    self._trouble.report(error)
+                    self._fault.report(error)
                 self._backlog.save()
                 if last_try:
                     return
@@ -102,7 +148,7 @@ class MqttPublisher(Courier):
             commands = [topic(self._name, "listening/set"), topic(self._name, "level/get")]
             connection.subscribe([*commands, self._birth_topic])
             self._published, self._connected = {}, True
-            self._trouble.clear()
+            self._fault.clear()
             self._serve(connection)
             self._publish_state(connection, online=False)
             said_goodbye = True
@@ -114,7 +160,7 @@ class MqttPublisher(Courier):
         events = topic(self._name, "events")
         while True:
             with suppress(BlockingIOError):
-                self._bell.recv(4096)
+                self._wakeup.recv(4096)
             closing = self._closing.is_set()
             self._publish_state(connection, online=True)
             if batch := self._backlog.oldest(_BATCH):
@@ -122,7 +168,7 @@ class MqttPublisher(Courier):
                 self._backlog.remove(batch)
             elif closing:
                 return
-            for message in connection.receive(0 if batch else _IDLE_S, wake=self._bell):
+            for message in connection.receive(0 if batch else _IDLE_S, wake=self._wakeup):
                 self._obey(message, connection)
 
     def _publish_state(self, connection: Connection, *, online: bool) -> None:
@@ -143,3 +189,17 @@ class MqttPublisher(Courier):
             connection.publish([(topic(self._name, "level"), json.dumps(level and asdict(level)))])
         elif word in (ON, OFF):
             self._set_paused(word == OFF)
+
+
+def start(daemon: Daemon) -> MqttPublisher:
+    settings = daemon.settings
+    assert settings.mqtt
+    return MqttPublisher(
+        settings.mqtt,
+        name=settings.name,
+        state_folder=settings.state_folder,
+        status=daemon.status(),
+        set_paused=daemon.set_paused,
+        level=daemon.level,
+        unrecognised=settings.unrecognised,
+    )

@@ -1,12 +1,11 @@
 """A real loudspeaker, and an installed device that listens with its own microphone."""
 
 import time
-from dataclasses import fields
 from typing import Any
 
 from earmark.errors import EarmarkError
-from earmark.events import Track
-from earmark.outputs.payloads import field
+from earmark.events import TRACK_FIELDS, Track
+from earmark.outputs.output import field
 from earmark.units import Samples
 from earmark_tools.field_test.rigs.links import Link
 from earmark_tools.field_test.rigs.loudspeaker import Loudspeaker
@@ -73,4 +72,4 @@ def _track(event: dict[str, Any]) -> Track | None:
     track = field(event, "track", dict) or {}
     if not (field(track, "id", str) and isinstance(track.get("title"), str)):
         return None
-    return Track(*(track.get(each.name) for each in fields(Track)))  # type: ignore[arg-type]
+    return Track.from_json(dict.fromkeys(TRACK_FIELDS) | track)

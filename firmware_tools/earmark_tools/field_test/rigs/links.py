@@ -7,12 +7,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
-from earmark.daemon import client
+from earmark.control import client
 from earmark.errors import EarmarkError
-from earmark.outputs.mqtt.broker import Broker
-from earmark.outputs.mqtt.connection import Connection
+from earmark.outputs.mqtt.connection import Broker, Connection
 from earmark.outputs.mqtt.topics import OFFLINE, topic
-from earmark.outputs.payloads import field, json_object
+from earmark.outputs.output import field, json_object
 from earmark_tools.brokers import Device, survey
 
 

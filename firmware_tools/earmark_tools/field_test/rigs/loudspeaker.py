@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from earmark.audio.microphone.child import require_pyaudio
 from earmark.errors import EarmarkError
-from earmark.hush import hushed
+from earmark.fingerprint.model import stderr_suppressed
+from earmark.inputs.microphone import require_pyaudio
 from earmark.units import Samples
 
 _LONGEST_STALL_S = 5
@@ -23,7 +23,7 @@ class Loudspeaker:
         self._lock = threading.Lock()
         self._waiting = np.zeros(0, np.float32)
         self._called_at = time.monotonic()
-        with hushed():  # ALSA and JACK complain of every device that they probe
+        with stderr_suppressed():  # ALSA and JACK complain of every device that they probe
             self._audio = pyaudio.PyAudio()
             try:
                 device = _choose(self._audio, name)

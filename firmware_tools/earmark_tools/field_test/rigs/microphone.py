@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from earmark.audio.microphone.recording import Recording
+from earmark.inputs.microphone import Recording
 from earmark.units import RATE_HZ, Samples
 from earmark_tools.field_test.rigs.loudspeaker import Loudspeaker
 

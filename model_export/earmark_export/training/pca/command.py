@@ -10,8 +10,7 @@ import numpy as np
 from tqdm import tqdm
 
 from earmark.errors import EarmarkError
-from earmark.fingerprint.model import read_model
-from earmark.fingerprint.model_file import unpack_model
+from earmark.fingerprint.model import read_model, unpack_model
 from earmark.text import printable
 from earmark_export.distortions.acoustics import Acoustics
 from earmark_export.training.pca.sample import sample_collection

@@ -6,7 +6,7 @@ from itertools import cycle
 import numpy as np
 
 from earmark.fingerprint.bands import Bands
-from earmark.fingerprint.spectra import Spectra
+from earmark.fingerprint.mclt import Spectra
 from earmark.units import FRAME_HOP, FRAMES_PER_STEP, RATE_HZ, Samples
 from earmark_export.distortions.acoustics import Acoustics
 from earmark_export.distortions.scene import LEAD_IN, anywhere

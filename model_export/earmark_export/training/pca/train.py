@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from earmark.errors import EarmarkError
-from earmark.fingerprint.model_file import Notes
+from earmark.fingerprint.model import Notes
 from earmark.search.evidence import RULE_1_FEATURES
 from earmark.units import Samples
 from earmark_export.distortions.acoustics import Acoustics

@@ -4,10 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from earmark.fingerprint.bands import Bands
-from earmark.fingerprint.model import Model
-from earmark.fingerprint.model_file import Notes, pack_model
+from earmark.fingerprint.mclt import Spectra
+from earmark.fingerprint.model import Model, Notes, pack_model
 from earmark.fingerprint.pipeline import fingerprint_clip
-from earmark.fingerprint.spectra import Spectra
 from earmark_export.distortions.acoustics import Acoustics
 from earmark_export.training.pca.fit import DELAY_STEPS, DIMENSIONS, apply, fit_layers
 from earmark_export.training.pca.oriented import OrientedPca

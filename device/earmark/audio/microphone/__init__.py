@@ -1,1 +1,0 @@
-"""Live audio, through PortAudio in a child process."""

@@ -1,0 +1,52 @@
+"""The arguments that several commands share: settings, and the audio that they are asked about."""
+
+import argparse
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from earmark.audio.faults import TruncatedError
+from earmark.audio.files import stream_file
+from earmark.audio.pipe import stream_pipe
+from earmark.errors import EarmarkError
+from earmark.text import printable
+from earmark.units import Samples
+
+
+def add_settings_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--db", type=Path, help="the database folder that export-db wrote")
+    add("--config", type=Path, metavar="FILE", help="the configuration; flags override it")
+    add("--device", metavar="NAME", help="a microphone's name from `earmark devices`, or a part")
+    add("--mqtt", metavar="URL", help="the broker, such as mqtt://HOST:1883")
+    add("--socket", type=Path, metavar="PATH", help="the daemon's control socket")
+
+
+def settings_flags(arguments: argparse.Namespace) -> dict[str, Any]:
+    """By the configuration keys that they override."""
+    return {
+        "database": arguments.db,
+        "microphone.device": arguments.device,
+        "mqtt.url": arguments.mqtt,
+        "socket": arguments.socket,
+    }
+
+
+def stream_query(query: str) -> Iterator[Samples]:
+    """A file, or standard input for "-". What there is of a truncated file is used."""
+    if query == "-" and (sys.stdin is None or sys.stdin.isatty()):
+        raise EarmarkError("nothing is piped to standard input")
+    heard = False
+    try:
+        for chunk in stream_pipe(sys.stdin.buffer) if query == "-" else stream_file(Path(query)):
+            heard |= len(chunk) > 0
+            yield chunk
+    except TruncatedError as fault:
+        if not heard:
+            raise
+        report(query, fault)
+
+
+def report(query: str, fault: object) -> None:
+    print(printable(f"earmark: {query}: {fault}"), file=sys.stderr)

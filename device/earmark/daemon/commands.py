@@ -1,0 +1,61 @@
+"""What each request does."""
+
+from collections.abc import Iterable
+
+from earmark.config.settings import Settings
+from earmark.control import protocol
+from earmark.control.clips import Clips
+from earmark.control.protocol import Message
+from earmark.daemon.loop import ListeningLoop
+from earmark.daemon.pause import PauseSwitch
+from earmark.daemon.reloader import Reloader
+from earmark.daemon.status import Status
+from earmark.errors import EarmarkError
+
+_NAMES = "now, status, history, watch, pause, resume, reload or identify"
+
+
+class Commands:
+    def __init__(
+        self,
+        settings: Settings,
+        loop: ListeningLoop,
+        status: Status,
+        switch: PauseSwitch,
+        reloader: Reloader,
+    ) -> None:
+        self._clips = Clips(settings.sensitivity)
+        self._loop = loop
+        self._status = status
+        self._switch = switch
+        self._reloader = reloader
+
+    def answer(self, request: Message) -> Message:
+        command = request.get("command")
+        for output in self._loop.outputs.values():
+            if isinstance(command, str) and (answer := output.commands().get(command)):
+                return answer(request)
+        match command:
+            case "now":
+                return self._status.now()
+            case "status":
+                return self._status.full()
+            case "history":
+                raise EarmarkError("this daemon keeps no history. Start it with --history.")
+            case "pause" | "resume":
+                self._switch.set(command == "pause")
+                return {"paused": command == "pause"}
+            case "reload":
+                database = self._reloader.reload()
+                return {"database": {"id": database.id, "tracks": len(database)}}
+            case "identify":
+                return self.identify([protocol.encode(request)])
+            case _:
+                raise EarmarkError(f'"command" must be {_NAMES}')
+
+    def identify(self, request: Iterable[bytes]) -> Message:
+        """Answer a request that is still arriving, and has not been parsed."""
+        return self._clips.identify(request, self._loop.database.folder)
+
+    def close(self) -> None:
+        self._clips.close()

@@ -1,1 +1,0 @@
-"""Scrobbling to ListenBrainz."""
