@@ -1,7 +1,9 @@
 """A real Mosquitto on a loopback port."""
 
 import getpass
+import json
 import socket
+from pathlib import Path
 
 import pytest
 
@@ -37,6 +39,22 @@ class Broker(Server):
         path.write_text("\n".join(lines) + "\n")
         command = [need("mosquitto"), "-c", path]
         self._launch(command, family=socket.AF_INET, address=(HOST, self.port))
+
+    def refuse_subscriptions_to(self, topic):
+        """Restart with the dynamic security plugin: an acl_file grants every subscription."""
+        plugin = next(Path("/usr/lib").glob("*/mosquitto_dynamic_security.so"))
+        denial = {"acltype": "subscribeLiteral", "topic": topic, "allow": False}
+        rules = {
+            "defaultACLAccess": dict.fromkeys(
+                ["publishClientSend", "publishClientReceive", "subscribe"], True
+            ),
+            "roles": [{"rolename": "limited", "acls": [denial]}],
+            "groups": [{"groupname": "everyone", "roles": [{"rolename": "limited"}]}],
+            "anonymousGroup": "everyone",
+        }
+        path = self.folder / "security.json"
+        path.write_text(json.dumps(rules))
+        self.start(f"plugin {plugin}\nplugin_opt_config_file {path}")
 
 
 @pytest.fixture

@@ -41,6 +41,7 @@ class MqttSettings:
     key_file: Path | None = None
     discovery: bool = True
     discovery_prefix: str = "homeassistant"
+    birth_topic: str | None = None  # Home Assistant's; by default DISCOVERY_PREFIX/status
     backlog: int = 5000  # events kept for an absent broker
 
     def __post_init__(self) -> None:
@@ -56,8 +57,10 @@ class MqttSettings:
                 "The MQTT password needs a username. Set one, or remove the password, which may "
                 "also come from password_file or systemd's credential mqtt-password."
             )
-        if not all(map(_is_topic_level, self.discovery_prefix.split("/"))):
-            raise EarmarkError(f"The discovery_prefix {self.discovery_prefix!r} is not a topic.")
+        for key in ("discovery_prefix", "birth_topic"):
+            topic = getattr(self, key)
+            if topic is not None and not all(map(_is_topic_level, topic.split("/"))):
+                raise EarmarkError(f"The {key} {topic!r} is not a topic.")
         _check_backlog("mqtt", self.backlog)
 
 

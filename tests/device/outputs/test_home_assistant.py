@@ -12,8 +12,9 @@ from jinja2.sandbox import ImmutableSandboxedEnvironment
 
 from earmark.config.settings import MqttSettings
 from earmark.events import DeviceStatus, Neighbour, Unrecognised
+from earmark.outputs.mqtt import retained
 from earmark.outputs.mqtt.home_assistant import device_id, discovery
-from earmark.outputs.mqtt.publisher import RetainedState
+from earmark.outputs.mqtt.retained import RetainedState
 from tests.support.outputs import play, track
 
 STATUS = DeviceStatus(database="abc", tracks=4)
@@ -31,7 +32,7 @@ def shown(*events, status=STATUS, template="value_template"):
     config = json.loads(payloads["homeassistant/device/earmark_den/config"])
     states = {}
     for key, entity in config["components"].items():
-        if template in entity:
+        if template in entity and entity["platform"] != "event":
             value = payloads[entity["state_topic"]]
             rendered = JINJA.from_string(entity[template])
             states[key] = rendered.render(value=value, value_json=json.loads(value)).strip()
@@ -39,14 +40,24 @@ def shown(*events, status=STATUS, template="value_template"):
 
 
 def test_it_has_what_device_discovery_requires():
-    config = discovery("den", unrecognised=False)
+    config = discovery("den", unrecognised=True)
     assert config["device"]["identifiers"] and config["origin"]["name"]
     assert config["availability_topic"] == "earmark/den/availability"
     entities = config["components"]
-    assert list(entities) == ["title", "artist", "album", "playing", "microphone", "listening"]
-    assert {each["platform"] for each in entities.values()} == {"sensor", "binary_sensor", "switch"}
+    assert {key: each["platform"] for key, each in entities.items()} == {
+        **dict.fromkeys(["title", "artist", "album", "media", "unrecognised"], "sensor"),
+        **dict.fromkeys(["playing", "microphone"], "binary_sensor"),
+        "listening": "switch",
+        "cover": "image",
+        "play": "event",
+    }
     assert len({each["unique_id"] for each in entities.values()}) == len(entities)
     assert entities["listening"]["command_topic"] == "earmark/den/listening/set"
+
+
+def test_an_entity_that_no_longer_applies_is_deleted():
+    entities = discovery("den", unrecognised=False)["components"]
+    assert entities["unrecognised"] == {"platform": "sensor"}
 
 
 @given(st.text("aZ9_-. é夏\n", min_size=1))
@@ -58,11 +69,13 @@ def test_names_that_look_alike_are_different_devices():
     assert len({device_id(name) for name in ("café", "cafè", "caf_")}) == 3
 
 
-def test_a_play_shows_and_then_clears():
+def test_a_play_shows_and_then_clears(monkeypatch):
+    monkeypatch.setattr(retained, "_LINGER_S", 0)
     started, ended = play(album=None)
     idle = dict.fromkeys(["title", "artist", "album", "unrecognised"], "None")
-    idle |= {"playing": "OFF", "microphone": "OFF", "listening": "ON"}
-    assert shown(started) == idle | {"title": "Amber", "artist": "The Larks", "playing": "ON"}
+    idle |= {"playing": "OFF", "microphone": "OFF", "listening": "ON", "media": "idle"}
+    tags = {"title": "Amber", "artist": "The Larks"}
+    assert shown(started) == idle | tags | {"playing": "ON", "media": "playing"}
     assert shown(started, ended) == idle
 
 
@@ -95,5 +108,23 @@ def test_unrecognised_music_is_described_by_what_is_known():
 def test_attributes_are_always_json_objects():
     texts = shown(UNKNOWN, template="json_attributes_template")
     attributes = {key: json.loads(text) for key, text in texts.items()}
-    assert attributes["playing"] == {}
+    assert attributes["playing"] == attributes["media"] == {}
     assert attributes["unrecognised"]["similar"][0]["track"]["title"] == "Amber"
+
+
+@given(st.text(min_size=1))
+def test_the_media_sensor_has_a_players_attributes_whatever_the_title(title):
+    media = json.loads(shown(play(title)[0], template="json_attributes_template")["media"])
+    assert (media["media_title"], media["media_album_name"]) == (title, "Dawn")
+    assert (media["media_position"], media["media_duration"]) == (2.0, 200.0)
+    assert media["media_position_updated_at"] == "2026-01-31T20:15:02Z"
+
+
+def test_the_event_entity_fires_for_plays_alone():
+    entity = discovery("den", unrecognised=False)["components"]["play"]
+    template = JINJA.from_string(entity["value_template"])
+    *fired, ignored = (template.render(value_json=e.to_json()) for e in (*play('"A"'), UNKNOWN))
+    started, ended = map(json.loads, fired)
+    assert [started["event_type"], ended["event_type"]] == entity["event_types"]
+    assert (started["title"], started["played"], ended["played"]) == ('"A"', None, 180.0)
+    assert ignored == ""

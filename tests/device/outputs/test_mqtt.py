@@ -1,8 +1,11 @@
+import base64
 import json
 import signal
+import ssl
 import subprocess
 import sys
 from contextlib import ExitStack, closing
+from dataclasses import replace
 
 import pytest
 
@@ -10,6 +13,7 @@ from earmark import __version__
 from earmark.config.settings import MqttSettings
 from earmark.errors import EarmarkError
 from earmark.events import DeviceStatus, InputLevel, Unrecognised
+from earmark.outputs.mqtt import retained
 from earmark.outputs.mqtt.connection import Broker, Connection
 from earmark.outputs.mqtt.publisher import MqttPublisher
 from tests.support import need, wait_until
@@ -17,6 +21,7 @@ from tests.support.outputs import Subscriber, feed, play
 
 STATUS = DeviceStatus(database="abc", tracks=4)
 EVENTS, NOW, AVAILABILITY = (f"earmark/den/{leaf}" for leaf in ("events", "now", "availability"))
+COVER = "earmark/den/cover"
 DISCOVERY = "homeassistant/device/earmark_den/config"
 
 
@@ -141,6 +146,65 @@ def test_discovery_is_repeated_when_home_assistant_restarts(publish, heard):
     assert first == again
 
 
+def test_home_assistants_birth_topic_can_be_set(broker, publish, heard):
+    publish(MqttSettings(url=broker.url, birth_topic="hass/status"))
+    heard.wait(AVAILABILITY)
+    heard.client.publish("hass/status", "online")
+    assert heard.wait(DISCOVERY, 2)
+    with pytest.raises(EarmarkError, match="birth_topic 'hass/#' is not a topic"):
+        MqttSettings(url=broker.url, birth_topic="hass/#")
+
+
+def test_now_is_never_null_between_gapless_tracks(publish, heard, monkeypatch):
+    monkeypatch.setattr(retained, "_LINGER_S", 600)  # however busy the machine is
+    publisher = publish()
+    heard.wait(AVAILABILITY)
+    events = [*play("Amber"), play("Birch")[0]]
+    for count, event in enumerate(events, 1):  # its thread has every chance to come between them
+        publisher.handle(event)
+        heard.wait(EVENTS, count)
+    wait_until(lambda: "Birch" in heard.texts(NOW)[-1])
+    assert [json.loads(text) for text in heard.texts(NOW)[1:]] == [e.to_json() for e in events[::2]]
+
+
+def test_a_cover_comes_before_its_title_and_goes_with_its_play(publish, heard):
+    started, ended = play()
+    publisher = publish(cover={"c0ffee": b"\xff\xd8 a picture"}.get)
+    heard.wait(AVAILABILITY)
+    publisher.handle(replace(started, track=replace(started.track, cover="c0ffee")))
+    heard.wait(NOW, 2)
+    publisher.handle(ended)
+    assert heard.wait(NOW, 3)[2] == "null"
+    stand_in = retained.STAND_IN.read_bytes()
+    covers = [base64.b64decode(text) for text in heard.texts(COVER)]
+    assert covers == [stand_in, b"\xff\xd8 a picture", stand_in]
+    assert [m.topic for m in heard.messages if m.topic in (COVER, NOW)] == [COVER, NOW] * 3
+
+
+def test_what_other_settings_left_on_the_broker_is_cleared(broker, publish, heard):
+    publish(unrecognised=True).close()
+    publisher = publish(MqttSettings(url=broker.url, discovery=False))
+    assert heard.wait(DISCOVERY, 2)[1] == heard.wait("earmark/den/unrecognised", 2)[1] == ""
+    publisher.close()
+    heard.client.publish(DISCOVERY, '{"origin": {"name": "Ann"}}', 1, True).wait_for_publish()
+    publish(MqttSettings(url=broker.url, discovery=False))
+    heard.wait(AVAILABILITY, 5)
+    heard.client.publish("earmark/den/level/get")
+    heard.wait("earmark/den/level")
+    assert "Ann" in heard.texts(DISCOVERY)[-1]
+
+
+def test_a_refused_subscription_is_a_problem_and_publishing_goes_on(broker, publish):
+    broker.refuse_subscriptions_to("earmark/den/listening/set")
+    with Subscriber(broker) as heard:
+        publisher = publish()
+        feed(publisher, play())
+        heard.wait(EVENTS, 2)
+    health = publisher.health()
+    assert health["connected"] and not health["ok"]
+    assert "refuses a subscription to earmark/den/listening/set. Allow" in health["problem"]
+
+
 def test_discovery_can_be_turned_off(broker, publish, heard):
     publish(MqttSettings(url=broker.url, discovery=False))
     heard.wait(AVAILABILITY)
@@ -188,6 +252,31 @@ def test_tls_checks_both_ends(broker, publish, tmp_path):
     publisher = publish(MqttSettings(**good))
     feed(publisher, play())
     wait_until(lambda: publisher.health()["backlog"] == 0)
+
+
+def test_an_authority_made_by_mosquittos_recipe_is_accepted(broker, tmp_path, monkeypatch):
+    def as_from_python_3_13(create=ssl.create_default_context, **options):
+        context = create(**options)
+        context.verify_flags |= ssl.VERIFY_X509_STRICT
+        return context
+
+    monkeypatch.setattr(ssl, "create_default_context", as_from_python_3_13)
+    for step in (  # mosquitto-tls(7), with its questions answered
+        "req -new -x509 -nodes -extensions v3_ca -keyout ca.key -out ca.crt -subj /CN=Authority",
+        "req -new -nodes -keyout server.key -out server.csr -subj /CN=localhost",
+        "x509 -req -in server.csr -CA ca.crt -CAkey ca.key -CAcreateserial -out server.crt",
+    ):
+        command = [need("openssl"), *step.split()]
+        subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+    broker.start(f"certfile {tmp_path}/server.crt\nkeyfile {tmp_path}/server.key")
+
+    def connect(host):
+        settings = MqttSettings(url=f"mqtts://{host}:{broker.port}", ca_file=tmp_path / "ca.crt")
+        Connection(Broker(settings)).close()
+
+    connect("localhost")
+    with pytest.raises(EarmarkError, match=r"not trusted .*mismatch"):
+        connect("127.0.0.1")
 
 
 def test_a_fault_on_its_own_thread_shows_in_its_health(publish, heard):

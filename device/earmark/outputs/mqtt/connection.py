@@ -40,6 +40,10 @@ def _tls_context(settings: MqttSettings) -> ssl.SSLContext:
         context = ssl.create_default_context(cafile=settings.ca_file)
     except OSError as error:
         raise EarmarkError(f"Cannot use the ca_file {settings.ca_file} ({error}).") from error
+    if settings.ca_file:
+        # Python 3.13 insists on extensions that the recipe in mosquitto-tls(7) leaves out. The
+        # signatures, the dates and the host name are checked all the same.
+        context.verify_flags &= ~ssl.VERIFY_X509_STRICT
     if settings.cert_file:
         try:
             # With no password at all, OpenSSL would ask for one on the terminal.
@@ -58,8 +62,18 @@ class Received(NamedTuple):
     retained: bool  # stored by the broker before we subscribed
 
 
+class SubscriptionRefused(EarmarkError):
+    """The connection goes on, with the subscriptions that were granted."""
+
+    def __init__(self, broker: Broker, topics: list[str]) -> None:
+        super().__init__(
+            f"The broker {broker} refuses a subscription to {', '.join(topics)}. "
+            "Allow it in the broker's access list."
+        )
+
+
 class Connection:
-    """Every failure is an EarmarkError, after which only `close` is of use.
+    """Every other failure is an EarmarkError, after which only `close` is of use.
 
     It never reconnects: paho would then replay unacknowledged messages over newer ones.
     """
@@ -71,10 +85,12 @@ class Connection:
         self._inbox: list[Received] = []
         self._awaited: set[int] = {0}  # packet ids that await an answer; 0 stands for CONNECT
         self._refusal: str | None = None
+        self._grants: list[bool] = []  # for each topic of the latest subscription
         client = Client(CallbackAPIVersion.VERSION2, client_id, reconnect_on_failure=False)
         self._client = client
         client.on_connect = self._on_connect
-        client.on_subscribe = client.on_publish = self._on_answer
+        client.on_subscribe = self._on_subscribe
+        client.on_publish = self._on_publish
         client.on_message = self._on_message
         client.username_pw_set(broker.username, broker.password)
         if broker.tls:
@@ -89,10 +105,13 @@ class Connection:
             raise EarmarkError(f"Cannot connect to {broker}: {self._explain(error)}") from error
 
     def subscribe(self, topics: Iterable[str]) -> None:
+        topics = list(topics)
         # The session ends with the connection, so a higher QoS would add nothing to TCP's.
         _, packet = self._client.subscribe([(topic, 0) for topic in topics])
         self._awaited.add(packet or 0)
         self._await_answers()
+        if refused := [t for t, granted in zip(topics, self._grants, strict=False) if not granted]:
+            raise SubscriptionRefused(self._broker, refused)
 
     def publish(self, messages: Iterable[tuple[str, str]], *, retain: bool = False) -> None:
         """Send each (topic, payload) in order, and return once the broker has them all."""
@@ -156,7 +175,11 @@ class Connection:
             self._refusal = str(reason).lower()
         self._awaited.discard(0)
 
-    def _on_answer(self, _client: Client, _user: None, packet: int, *_: Any) -> None:
+    def _on_subscribe(self, _client: Client, _user: None, packet: int, codes: Any, *_: Any) -> None:
+        self._grants = [not code.is_failure for code in codes]
+        self._awaited.discard(packet)
+
+    def _on_publish(self, _client: Client, _user: None, packet: int, *_: Any) -> None:
         self._awaited.discard(packet)
 
     def _on_message(self, _client: Client, _user: None, message: MQTTMessage) -> None:

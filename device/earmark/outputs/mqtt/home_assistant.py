@@ -8,6 +8,7 @@ import zlib
 from typing import Any
 
 from earmark import __version__
+from earmark.config.settings import MqttSettings
 from earmark.outputs.mqtt.topics import OFF, ON, Leaf, topic
 
 _LONGEST_STATE = 255
@@ -23,13 +24,13 @@ def discovery_topic(prefix: str, name: str) -> str:
     return f"{prefix}/device/{device_id(name)}/config"
 
 
-def birth_topic(prefix: str) -> str:
+def birth_topic(settings: MqttSettings) -> str:
     """Where Home Assistant says `online` when it starts."""
-    return f"{prefix}/status"
+    return settings.birth_topic or f"{settings.discovery_prefix}/status"
 
 
 def discovery(name: str, *, unrecognised: bool) -> dict[str, Any]:
-    def entity(key: str, platform: str, leaf: Leaf, template: str, **options: str) -> Any:
+    def entity(key: str, platform: str, leaf: Leaf, template: str, **options: Any) -> Any:
         return key, {
             "platform": platform,
             "name": key.capitalize(),
@@ -71,10 +72,35 @@ def discovery(name: str, *, unrecognised: bool) -> dict[str, Any]:
             command_topic=topic(name, "listening/set"),
             icon="mdi:ear-hearing",
         ),
+        entity(
+            "media",
+            "sensor",
+            "now",
+            "{{ 'playing' if value_json else 'idle' }}",
+            icon="mdi:record-player",
+            **attributes("now", _MEDIA_ATTRIBUTES),
+        ),
+        entity("play", "event", "events", _PLAY_EVENT, event_types=_PLAY_EVENTS, icon="mdi:play"),
+        entity(
+            "unrecognised",
+            "sensor",
+            "unrecognised",
+            _DESCRIPTION,
+            icon="mdi:head-question",
+            **attributes("unrecognised", _WHOLE_PAYLOAD),
+        ),
     ]
-    if unrecognised:
-        options = attributes("unrecognised", _WHOLE_PAYLOAD) | {"icon": "mdi:head-question"}
-        entities.append(entity("unrecognised", "sensor", "unrecognised", _DESCRIPTION, **options))
+    components = dict(entities)
+    components["cover"] = {
+        "platform": "image",
+        "name": "Cover",
+        "unique_id": f"{device_id(name)}_cover",
+        "image_topic": topic(name, "cover"),
+        "image_encoding": "b64",
+        "content_type": "image/jpeg",
+    }
+    if not unrecognised:  # nothing but its platform deletes an entity, if it exists
+        components["unrecognised"] = {"platform": "sensor"}
     return {
         "device": {
             "identifiers": [device_id(name)],
@@ -85,7 +111,7 @@ def discovery(name: str, *, unrecognised: bool) -> dict[str, Any]:
         "origin": {"name": "Earmark", "sw_version": __version__},
         "availability_topic": topic(name, "availability"),
         "qos": 1,
-        "components": dict(entities),
+        "components": components,
     }
 
 
@@ -103,6 +129,27 @@ def _on_if(condition: str) -> str:
 
 
 _WHOLE_PAYLOAD = "{{ value if value_json else '{}' }}"
+# These are a media player's own attributes, so that a `universal` one can take them as they are.
+_MEDIA_ATTRIBUTES = """{% if value_json %}{% set track = value_json.track %}{{ {
+    'media_content_type': 'music',
+    'media_content_id': track.id,
+    'media_title': track.title,
+    'media_artist': track.artist,
+    'media_album_name': track.album,
+    'media_album_artist': track.get('album_artist'),
+    'media_track': track.get('track_number'),
+    'media_duration': track.duration,
+    'media_position': [value_json.offset, 0] | max,
+    'media_position_updated_at': value_json.time,
+} | tojson }}{% else %}{}{% endif %}"""
+_PLAY_EVENTS = ["started", "ended"]
+# Home Assistant ignores an empty result, which any other kind of event gives.
+_PLAY_EVENT = (
+    f"{{% if value_json.type in {_PLAY_EVENTS} %}}"
+    "{{ dict(value_json.track, event_type=value_json.type, play=value_json.play,"
+    " time=value_json.time, played=value_json.get('played')) | tojson }}"
+    "{% endif %}"
+)
 _DESCRIPTION = (
     "{% if value_json %}"
     "{% set tempo = value_json.tempo and (value_json.tempo | round | int) ~ ' BPM' %}"

@@ -11,70 +11,23 @@ from typing import Any
 
 from earmark.config.settings import MqttSettings, check_name
 from earmark.errors import EarmarkError
-from earmark.events import DeviceStatus, Ended, Event, InputLevel, Started, Unrecognised
+from earmark.events import DeviceStatus, Event, InputLevel
 from earmark.outputs.backlog import Backlog
-from earmark.outputs.mqtt import home_assistant
-from earmark.outputs.mqtt.connection import Broker, Connection, Received
+from earmark.outputs.mqtt.connection import Broker, Connection, Received, SubscriptionRefused
 from earmark.outputs.mqtt.home_assistant import birth_topic, device_id
+from earmark.outputs.mqtt.retained import RetainedState
 from earmark.outputs.mqtt.topics import OFF, OFFLINE, ON, ONLINE, topic
 from earmark.outputs.output import Daemon
 from earmark.outputs.queued import QueuedOutput
 
-_DESCRIPTION_LASTS_S = 600  # no event says when unknown music stops
-
 BACKLOG_FILE = "mqtt-backlog.sqlite"
 _BATCH = 20  # events in flight: at most these are sent twice after a lost connection
 _FIRST_RETRY_S, _LONGEST_RETRY_S = 0.25, 10
-_IDLE_S = 5
-
-
-class RetainedState:
-    """Only the present is kept, so a backlog can never overwrite it with the past."""
-
-    def __init__(
-        self, settings: MqttSettings, *, name: str, status: DeviceStatus, unrecognised: bool
-    ) -> None:
-        self.status = status
-        self._name = name
-        self._describes = unrecognised
-        self._playing: Started | None = None
-        self._unknown: Unrecognised | None = None
-        self._unknown_until = 0.0
-        self._discovery: dict[str, str] = {}
-        if settings.discovery:
-            self._discovery[home_assistant.discovery_topic(settings.discovery_prefix, name)] = (
-                json.dumps(home_assistant.discovery(name, unrecognised=unrecognised))
-            )
-
-    def follow(self, event: Event) -> None:
-        if isinstance(event, Started):
-            self._playing, self._unknown = event, None
-        elif isinstance(event, Ended) and self._playing and self._playing.play == event.play:
-            self._playing = None
-        elif isinstance(event, Unrecognised):
-            self._unknown_until = time.monotonic() + _DESCRIPTION_LASTS_S
-            self._unknown = event
-
-    def payloads(self, *, online: bool) -> dict[str, str]:
-        """By topic. Availability comes last, so that `online` never vouches for a stale state."""
-        described = online and not self.status.paused and time.monotonic() < self._unknown_until
-        payloads = self._discovery | {
-            topic(self._name, "now"): _dump(self._playing if online else None),
-            topic(self._name, "status"): json.dumps(self.status.to_json()),
-        }
-        if self._describes:
-            payloads[topic(self._name, "unrecognised")] = _dump(
-                self._unknown if described else None
-            )
-        return payloads | {topic(self._name, "availability"): ONLINE if online else OFFLINE}
-
-
-def _dump(event: Event | None) -> str:
-    return json.dumps(event.to_json() if event else None)
+_SOON_S, _IDLE_S = 0.2, 5
 
 
 class MqttPublisher(QueuedOutput):
-    """`set_paused` and `level` are called on this output's own thread."""
+    """`set_paused`, `level` and `cover` are called on this output's own thread."""
 
     def __init__(
         self,
@@ -85,6 +38,7 @@ class MqttPublisher(QueuedOutput):
         status: DeviceStatus,
         set_paused: Callable[[bool], None],
         level: Callable[[], InputLevel | None] = lambda: None,
+        cover: Callable[[str], bytes | None] = lambda _: None,
         unrecognised: bool = False,
     ) -> None:
         check_name(name)
@@ -94,8 +48,11 @@ class MqttPublisher(QueuedOutput):
         self._name = name
         self._set_paused = set_paused
         self._level = level
-        self._birth_topic = birth_topic(settings.discovery_prefix)
-        self._state = RetainedState(settings, name=name, status=status, unrecognised=unrecognised)
+        self._birth_topic = birth_topic(settings)
+        self._discovers = settings.discovery
+        self._state = RetainedState(
+            settings, name=name, status=status, cover=cover, unrecognised=unrecognised
+        )
         self._published: dict[str, str] = {}
         self._connected = False
         self._wakeup, self._wakeup_writer = socket.socketpair()
@@ -145,10 +102,8 @@ class MqttPublisher(QueuedOutput):
         connection = Connection(self._broker, client_id=device_id(self._name), will=will)
         said_goodbye = False
         try:
-            commands = [topic(self._name, "listening/set"), topic(self._name, "level/get")]
-            connection.subscribe([*commands, self._birth_topic])
+            self._subscribe(connection)
             self._published, self._connected = {}, True
-            self._fault.clear()
             self._serve(connection)
             self._publish_state(connection, online=False)
             said_goodbye = True
@@ -156,19 +111,34 @@ class MqttPublisher(QueuedOutput):
             self._connected = False
             connection.close(clean=said_goodbye)
 
+    def _subscribe(self, connection: Connection) -> None:
+        """A refusal is a problem to show, but no reason to stop publishing."""
+        needed = [topic(self._name, "listening/set"), topic(self._name, "level/get")]
+        optional = self._state.obsolete_topics()
+        (needed if self._discovers else optional).append(self._birth_topic)
+        try:
+            connection.subscribe(needed)
+            self._fault.clear()
+        except SubscriptionRefused as refusal:
+            self._fault.report(refusal)
+        if optional:
+            with suppress(SubscriptionRefused):
+                connection.subscribe(optional)
+
     def _serve(self, connection: Connection) -> None:
         events = topic(self._name, "events")
         while True:
             with suppress(BlockingIOError):
                 self._wakeup.recv(4096)
-            closing = self._closing.is_set()
+            closing, lingering = self._closing.is_set(), self._state.is_lingering()
             self._publish_state(connection, online=True)
             if batch := self._backlog.oldest(_BATCH):
                 connection.publish((events, message.payload) for message in batch)
                 self._backlog.remove(batch)
             elif closing:
                 return
-            for message in connection.receive(0 if batch else _IDLE_S, wake=self._wakeup):
+            wait_s = 0 if batch else _SOON_S if lingering else _IDLE_S
+            for message in connection.receive(wait_s, wake=self._wakeup):
                 self._obey(message, connection)
 
     def _publish_state(self, connection: Connection, *, online: bool) -> None:
@@ -178,6 +148,10 @@ class MqttPublisher(QueuedOutput):
         self._published = payloads
 
     def _obey(self, message: Received, connection: Connection) -> None:
+        if message.topic in self._state.obsolete_topics():
+            if message.retained and self._state.is_own(message):
+                connection.publish([(message.topic, "")], retain=True)
+            return
         if message.retained:  # an old command would be obeyed again at every connection
             return
         word = message.payload[:16].decode(errors="replace").strip().upper()

@@ -7,7 +7,15 @@ ONLINE, OFFLINE = "online", "offline"
 ON, OFF = "ON", "OFF"
 
 Leaf = Literal[
-    "events", "now", "availability", "status", "unrecognised", "listening/set", "level", "level/get"
+    "events",
+    "now",
+    "cover",
+    "availability",
+    "status",
+    "unrecognised",
+    "listening/set",
+    "level",
+    "level/get",
 ]
 
 
