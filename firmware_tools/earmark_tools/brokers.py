@@ -3,14 +3,17 @@
 import argparse
 import time
 from collections import defaultdict
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from earmark.config.loading import read_secret
-from earmark.config.settings import MqttSettings
+from earmark.config.settings import MqttSettings, check_name
+from earmark.errors import EarmarkError
 from earmark.outputs.mqtt.connection import Broker, Connection
-from earmark.outputs.mqtt.topics import ONLINE, topic
+from earmark.outputs.mqtt.home_assistant import discovery_topic
+from earmark.outputs.mqtt.topics import ONLINE, ROOT, topic
 from earmark.outputs.output import field, json_object
 
 _QUIET_S = 0.5  # MQTT does not say when the retained messages are over
@@ -54,18 +57,45 @@ def broker_from(arguments: argparse.Namespace) -> Broker:
 def survey(broker: Broker) -> list[Device]:
     """Every device that the broker remembers, by name."""
     payloads: dict[str, dict[str, bytes]] = defaultdict(dict)
-    connection = Connection(broker)
-    try:
-        connection.subscribe(topic("+", leaf) for leaf in ("availability", "status", "now"))
+    filters = [topic("+", leaf) for leaf in ("availability", "status", "now")]
+    for found, payload in _retained(broker, filters).items():
+        _, name, leaf = found.split("/")
+        payloads[name][leaf] = payload
+    return [_device(name, payloads[name]) for name in sorted(payloads)]
+
+
+def forget(broker: Broker, name: str, *, discovery_prefix: str) -> list[str]:
+    """Clear everything that the broker retains for a retired device, and return the topics."""
+    check_name(name)
+    discovery = discovery_topic(discovery_prefix, name)
+    filters = [discovery, f"{ROOT}/{name}/#"]
+    retained = _retained(broker, filters)
+    if not retained:
+        raise EarmarkError(f"{broker} remembers no device called {name!r}.")
+    if retained.get(topic(name, "availability")) == ONLINE.encode():
+        raise EarmarkError(f"{name} is online, and would announce itself again. Stop it first.")
+    with closing(Connection(broker)) as connection:
+        # Discovery goes first, or Home Assistant would render its templates with empty states.
+        connection.publish([(discovery, "")], retain=True)
+        connection.publish([(each, "") for each in retained if each != discovery], retain=True)
+    if kept := _retained(broker, filters):  # MQTT 3.1.1 cannot say that a message was forbidden
+        raise EarmarkError(
+            f"{broker} still retains {', '.join(kept)}. Its access list must let this user "
+            "publish there."
+        )
+    return sorted(retained)
+
+
+def _retained(broker: Broker, filters: list[str]) -> dict[str, bytes]:
+    payloads = {}
+    with closing(Connection(broker)) as connection:
+        connection.subscribe(filters)
         began = last_news = time.monotonic()
         while time.monotonic() < min(last_news + _QUIET_S, began + _LONGEST_SURVEY_S):
             for message in connection.receive(_QUIET_S):
-                _, name, leaf = message.topic.split("/")
-                payloads[name][leaf] = message.payload
+                payloads[message.topic] = message.payload
                 last_news = time.monotonic()
-    finally:
-        connection.close()
-    return [_device(name, payloads[name]) for name in sorted(payloads)]
+    return payloads
 
 
 def _device(name: str, payloads: dict[str, bytes]) -> Device:

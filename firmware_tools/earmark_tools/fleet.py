@@ -5,21 +5,36 @@ import json
 import sys
 from dataclasses import asdict
 
+from earmark.config.settings import MqttSettings
 from earmark.tables import print_table
 from earmark.text import printable, track_name
-from earmark_tools.brokers import Device, add_login_arguments, broker_from, survey
+from earmark_tools.brokers import Device, add_login_arguments, broker_from, forget, survey
 
 
 def add_arguments(parser: argparse.ArgumentParser, command: str) -> None:
     parser.add_argument(
         "--mqtt", required=True, metavar="URL", help="mqtt://[USER@]HOST[:PORT], or mqtts://"
     )
-    parser.add_argument("--json", action="store_true", help="print one JSON line for each device")
+    action = parser.add_mutually_exclusive_group()
+    action.add_argument("--json", action="store_true", help="print one JSON line for each device")
+    action.add_argument(
+        "--forget", metavar="NAME", help="remove a retired device, from Home Assistant too"
+    )
+    parser.add_argument(
+        "--discovery-prefix",
+        default=MqttSettings.discovery_prefix,
+        metavar="TOPIC",
+        help="for --forget: the device's discovery_prefix (default: %(default)s)",
+    )
     add_login_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     broker = broker_from(arguments)
+    if arguments.forget is not None:
+        topics = forget(broker, arguments.forget, discovery_prefix=arguments.discovery_prefix)
+        print(f"Forgot {arguments.forget}, and cleared:", *map(printable, topics), sep="\n  ")
+        return 0
     devices = survey(broker)
     if not devices:
         print(f"No Earmark device has announced itself on {broker}.", file=sys.stderr)

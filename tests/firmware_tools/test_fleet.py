@@ -4,6 +4,7 @@ from contextlib import closing
 from earmark import __version__
 from earmark.config.settings import MqttSettings
 from earmark.events import DeviceStatus
+from earmark.outputs.mqtt.home_assistant import discovery_topic
 from earmark.outputs.mqtt.publisher import MqttPublisher
 from earmark_tools.cli import main
 from tests.support import wait_until
@@ -60,3 +61,39 @@ def test_an_empty_broker_is_not_an_error_but_an_absent_one_is(broker, capsys):
     broker.stop()
     assert main(["fleet", "--mqtt", broker.url]) == 2
     assert "connection refused" in capsys.readouterr().err
+
+
+def test_a_refused_subscription_is_not_taken_for_an_empty_broker(broker, capsys):
+    broker.refuse_subscriptions_to("earmark/+/status")
+    assert main(["fleet", "--mqtt", broker.url]) == 2
+    assert "refuses a subscription to earmark/+/status" in capsys.readouterr().err
+
+
+def test_a_retired_device_is_forgotten_and_no_other(broker, capsys):
+    forget = ["fleet", "--mqtt", broker.url, "--forget"]
+    with Subscriber(broker) as heard, device(broker, "café 2"):
+        with device(broker, "café"):
+            heard.wait("earmark/café/availability")
+            assert main([*forget, "café"]) == 2
+            assert "Stop it first" in capsys.readouterr().err
+        assert main([*forget, "café"]) == 0
+        cleared = [message.topic for message in heard.messages if not message.payload]
+        assert cleared[0] == discovery_topic("homeassistant", "café")
+        assert sorted(cleared) == capsys.readouterr().out.split()[4:]
+    for name, complaint in [("café", "no device called"), ("+", "cannot be part"), ("", "cannot")]:
+        assert main([*forget, name]) == 2
+        assert complaint in capsys.readouterr().err
+    assert main(["fleet", "--mqtt", broker.url, "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["name"] == "café 2"
+
+
+def test_a_broker_that_silently_keeps_the_topics_is_found_out(broker, tmp_path, capsys):
+    (access := tmp_path / "access").write_text("topic readwrite #\n")
+    broker.start(f"acl_file {access}\npersistence true\npersistence_location {tmp_path}/")
+    device(broker, "den").thing.close()
+    access.write_text("topic read #\n")
+    broker._process.terminate()
+    broker._process.wait()
+    broker.start()
+    assert main(["fleet", "--mqtt", broker.url, "--forget", "den"]) == 2
+    assert "still retains" in capsys.readouterr().err
