@@ -79,6 +79,9 @@ class Database:
         with self._damage.requiring(self._contents.table_file):
             return self._contents.table.track(index)
 
+    def albums(self, index: int) -> list[Track]:
+        return [self.track(index)]
+
     def rows(self, track: int, start: int, stop: int) -> Floats:
         shards, start, stop = self._contents.shards, int(start), int(stop)
         rows, cause = shards.read(track, start, stop)

@@ -1,17 +1,19 @@
-"""Turns a stream of samples into `started` and `ended` events."""
+"""Turns a stream of samples into `started` and `ended` events. Every play is decided here."""
 
+from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from earmark.events import Event, Started, utc_now
+from earmark.events import Ended, Event, Started, Track, utc_now
 from earmark.fingerprint.framer import Framer
 from earmark.fingerprint.mclt import Spectra
-from earmark.plays.follower import Follower
-from earmark.plays.lane import Lane
-from earmark.plays.play import Play
-from earmark.plays.seeker import Seeker
-from earmark.plays.sighting import Sighting
+from earmark.plays.buffer import Block, FingerprintBuffer
+from earmark.plays.detector import Detection, Detector
+from earmark.plays.follower import Rival
+from earmark.plays.gate import MusicDetector, NoiseGate
+from earmark.plays.play import Play, PreviousPlay, album_being_played, new_play_id
 from earmark.search.calibration import Sensitivity
 from earmark.search.library import Library
 from earmark.search.matcher import Matcher
@@ -19,8 +21,7 @@ from earmark.search.speeds import odds_of
 from earmark.units import FRAME_HOP, FRAME_LENGTH, RATE_HZ, ROW_S, Samples
 
 BLOCK = 4096  # samples between decisions: 0.37 s
-_SILENT_POWER = 1e-9  # -90 dB of full scale, just above the dither of 16 bits
-_BLOCKS_BEFORE_REST = 4  # by then the last sound has passed through the model
+_RESTING_BLOCKS = 8  # kept while resting, so that a gate that opens late has lost nothing
 _SAME_TRACK_ODDS = 3.0  # finding the current track again announces nothing, so it needs less
 _OVERLAP = FRAME_LENGTH - FRAME_HOP
 
@@ -39,24 +40,39 @@ class Listener:
         self._sensitivity = sensitivity
         self._now = now
         self._matcher = Matcher(library)
-        self._seeker = Seeker(self._matcher)
+        self._detector = Detector(self._matcher)
         self._blocks = Framer(length=BLOCK, hop=BLOCK)
-        self._spectra = Spectra()
         self._block_end_s = 0.0
-        self._silent_blocks = _BLOCKS_BEFORE_REST
-        self._lane: Lane | None = None
+        self._spectra: Spectra | None = None
+        self._gate = NoiseGate()
+        self._music: MusicDetector | None = None
+        self._unheard: deque[Block] = deque(maxlen=_RESTING_BLOCKS)
+        self._buffer: FingerprintBuffer | None = None
         self._speed = 1.0  # the next record probably turns like the last
         self._play: Play | None = None
-        self._last_end_s = -ROW_S
+        self._previous: PreviousPlay | None = None
+        self._copies: list[Track] = []  # of the latest track, one for each album that has it
 
     @property
     def playing(self) -> Started | None:
         return self._play.started if self._play else None
 
     @property
+    def in_progress(self) -> Ended | None:
+        """The current play, as if it ended now."""
+        play = self._play
+        return play.end(now_s=self._block_end_s, time=self._now()) if play else None
+
+    @property
     def resting(self) -> bool:
-        """Whether there is only silence, so that the model and the search are idle."""
-        return self._lane is None
+        """Whether there is only silence or steady noise, so that the model and search are idle."""
+        return self._buffer is None
+
+    @property
+    def hears_music(self) -> bool:
+        """Whether there is music, known or not. For unknown music this is some seconds late."""
+        music = self._music
+        return bool(self._play or (music and music.is_music))
 
     def push(self, samples: Samples) -> list[Event]:
         self.stream_time += len(samples) / RATE_HZ
@@ -66,112 +82,191 @@ class Listener:
         """Move on over audio that was dropped, or never heard."""
         self.stream_time += seconds
         self._blocks = Framer(length=BLOCK, hop=BLOCK)
-        self._block_end_s, self._lane = self.stream_time, None
-        return self._end() if self._play and self._play.is_over(self.stream_time) else []
+        self._block_end_s, self._gate = self.stream_time, NoiseGate()
+        self._spectra = self._buffer = self._music = None
+        return self._end_if_over()
 
     def finish(self) -> list[Event]:
         """Hear out the last moments, and end the current play."""
         events: list[Event] = []
         self._block_end_s = self.stream_time
-        if self._lane:
-            self._lane.finish()
-            events += self._decide(self._lane, last=True)
+        if self._buffer:
+            self._buffer.finish()
+            events += self._decide(self._buffer, last=True)
         return events + self._end() + self.skip(0)
 
     def swap(self, library: Library) -> None:
         """Use another library. A play carries on if its track is soon found there."""
         self._matcher = Matcher(library)
-        self._seeker = Seeker(self._matcher)
-        if self._lane:
-            self._lane = self._lane.retuned(self._matcher, self._speed)
+        self._detector = Detector(self._matcher)
+        if self._buffer:
+            self._buffer = self._buffer.heard_by(self._matcher)
         if self._play:
             self._play.follower.let_go()
+            self._play.rivals.clear()
 
-    def _hear(self, block: Samples) -> list[Event]:
-        start_s = self._block_end_s
+    def recall(self, ended: Ended, *, ago_s: float) -> None:
+        """Take up the last play before a restart, which was last heard that long ago."""
+        last_heard_s = self.stream_time - max(0.0, ago_s)
+        self._previous = PreviousPlay(replace(ended, stream_time=last_heard_s), last_heard_s)
+        self._copies = [ended.track]
+
+    def _hear(self, samples: Samples) -> list[Event]:
+        buffer = self._fingerprint(samples)
         self._block_end_s += BLOCK / RATE_HZ
-        is_silent = block @ block < _SILENT_POWER * BLOCK
-        self._silent_blocks = self._silent_blocks + 1 if is_silent else 0
-        events: list[Event] = []
-        if self._silent_blocks > _BLOCKS_BEFORE_REST:
-            self._lane = None
+        events = self._decide(buffer) if buffer else []
+        if not buffer or (self._play and self._play.follower.holding):
+            self._music = None
         else:
-            if self._lane is None:
-                # Leading silence makes every block complete a whole block of frames.
-                self._spectra, self._seeker = Spectra(), Seeker(self._matcher)
-                self._spectra.push(np.zeros(_OVERLAP, np.float32))
-                start_s -= _OVERLAP / RATE_HZ
-                self._lane = Lane(self._matcher, start_s=start_s, speed=self._speed)
-            self._lane.push(self._spectra.push(block))
-            events += self._decide(self._lane)
-        if self._play and self._play.is_over(self._block_end_s):
-            events += self._end()
-        return events
+            self._music = self._music or MusicDetector()
+            music_s = self._music.push(samples)
+            if self._previous and not self._play:
+                self._previous.music_since_s += music_s
+        return events + self._end_if_over()
 
-    def _decide(self, lane: Lane, *, last: bool = False) -> list[Event]:
-        follower = self._play.follower if self._play else None
-        if follower:
-            follower.advance(lane)
-            if follower.holding:
-                self._seeker = Seeker(self._matcher)
+    def _fingerprint(self, samples: Samples) -> FingerprintBuffer | None:
+        """Bring the buffer up to date, or drop it if the gate has closed."""
+        if self._gate.is_silent(samples):
+            self._spectra = self._buffer = None
+            return None
+        if self._spectra is None:
+            self._spectra = Spectra()
+            self._spectra.push(np.zeros(_OVERLAP, np.float32))  # so each block completes its frames
+            self._unheard.clear()
+        power = self._spectra.push(samples)
+        self._unheard.append(Block(self._block_end_s - _OVERLAP / RATE_HZ, power))
+        if self._gate.is_steady(power) and not self._play:
+            self._buffer = None
+            return None
+        if self._buffer is None:
+            start_s = self._unheard[0].start_s
+            self._buffer = FingerprintBuffer(self._matcher, start_s=start_s, speed=self._speed)
+            self._detector = Detector(self._matcher)
+        while self._unheard:
+            self._buffer.push(self._unheard.popleft())
+        return self._buffer
+
+    def _decide(self, buffer: FingerprintBuffer, *, last: bool = False) -> list[Event]:
+        if play := self._play:
+            play.follower.advance(buffer)
+            for rival in play.rivals:
+                rival.advance(buffer, play.follower)
+            play.rivals = [rival for rival in play.rivals if not rival.is_out]
+            if winner := next((rival for rival in play.rivals if rival.has_won), None):
+                return self._replace(play, winner)
+            if play.follower.holding or any(rival.follower.holding for rival in play.rivals):
+                self._detector = Detector(self._matcher)
                 return []
-        favoured = follower.track if follower else None
-        # What an earlier play explains is no evidence for the next.
-        since_s = follower.last_heard_s if follower else self._last_end_s
-        sighting = self._seeker.seek(lane, favoured, since_s=since_s, everywhere=last)
-        is_sure = self._is_sure(sighting)
-        is_new = is_sure and not self._is_current(sighting)
+        detection, buffer = self._detect(buffer, last=last)
+        return self._accept(detection, buffer) if detection else []
+
+    def _detect(
+        self, buffer: FingerprintBuffer, *, last: bool
+    ) -> tuple[Detection | None, FingerprintBuffer]:
+        """What is sure, if anything, and the buffer at the speed at which it was heard."""
+        favoured = self._play.follower.track if self._play else None
+        since_s = self._explained_until_s()
+        detection = self._detector.search(buffer, favoured, since_s=since_s, everywhere=last)
+        is_sure = self._is_sure(detection)
+        is_new = is_sure and not self._is_current(detection)
         speed = None
         if is_new and not last:
-            speed = self._seeker.probe(lane, lane.speed, -np.inf)
+            speed = self._detector.probe(buffer, buffer.speed, -np.inf)
         elif not (is_sure or last):
-            speed = self._seeker.better_speed(lane, sighting)
+            speed = self._detector.better_speed(buffer, detection)
         if speed:
-            retuned = lane.retuned(self._matcher, speed)
-            again = self._seeker.seek(retuned, favoured, since_s=since_s, everywhere=True)
+            retuned = buffer.retuned(speed)
+            again = self._detector.search(retuned, favoured, since_s=since_s, everywhere=True)
             if self._is_sure(again) or not is_new:
-                lane = self._lane = retuned
-                self._speed, sighting = speed, again
-        return self._accept(sighting, lane) if sighting and self._is_sure(sighting) else []
+                buffer = self._buffer = retuned
+                self._speed, detection = speed, again
+        return detection if self._is_sure(detection) else None, buffer
 
-    def _is_current(self, sighting: Sighting | None) -> bool:
-        if not (sighting and self._play):
+    def _explained_until_s(self) -> float:
+        """What an earlier play explains is no evidence for the next."""
+        if self._play:
+            return self._play.follower.last_heard_s
+        return self._previous.last_heard_s if self._previous else -ROW_S
+
+    def _track_of(self, detection: Detection) -> Track:
+        return self._matcher.library.track(detection.verdict.track)
+
+    def _is_current(self, detection: Detection | None) -> bool:
+        if not (detection and self._play):
             return False
-        return self._matcher.library.track(sighting.verdict.track).id == self._play.started.track.id
+        return self._track_of(detection).id == self._play.started.track.id
 
-    def _is_sure(self, sighting: Sighting | None) -> bool:
-        odds = odds_of(sighting.verdict if sighting else None)
+    def _is_sure(self, detection: Detection | None) -> bool:
+        odds = odds_of(detection.verdict if detection else None)
         if odds >= self._matcher.calibration.stream_thresholds[self._sensitivity]:
             return True
-        return odds >= _SAME_TRACK_ODDS and self._play_continued_by(sighting) is not None
+        return odds >= _SAME_TRACK_ODDS and self._play_continued_by(detection) is not None
 
-    def _play_continued_by(self, sighting: Sighting | None) -> Play | None:
+    def _play_continued_by(self, detection: Detection | None) -> Play | None:
         """The current play, if this is its track again and not another play of it."""
-        if sighting and self._play and self._is_current(sighting):
-            is_replay = self._play.is_replayed_by(sighting, self._matcher.library)
+        if detection and self._play and self._is_current(detection):
+            is_replay = self._play.is_replayed_by(detection, self._matcher.library)
             return None if is_replay else self._play
         return None
 
-    def _accept(self, sighting: Sighting, lane: Lane) -> list[Event]:
-        library = self._matcher.library
-        follower = Follower(library, sighting)
-        if play := self._play_continued_by(sighting):
+    def _accept(self, detection: Detection, buffer: FingerprintBuffer) -> list[Event]:
+        library, now_s, verdict = self._matcher.library, self._block_end_s, detection.verdict
+        follower, *others = detection.followers(library)
+        first_heard_s = follower.trace_back(buffer)
+        if play := self._play_continued_by(detection):
             play.carry_on(follower)
             return []
+        track, position_s = self._track_of(detection), detection.position_s(now_s)
+        if self._play and self._previous and self._previous.is_fading_out(track, position_s, now_s):
+            return []
         events = self._end()
-        self._play = Play.begin(
-            library.track(sighting.verdict.track),
-            sighting,
-            follower,
-            began_s=max(follower.first_heard_s(lane), self._last_end_s, 0),
-            now_s=self._block_end_s,
+        began_s, previous = max(first_heard_s, self._explained_until_s(), 0), self._previous
+        resumes = previous and previous.is_resumed_by(track, detection, began_s, library)
+        started = Started(
+            play=new_play_id(),
             time=self._now(),
+            stream_time=round(now_s, 2),
+            track=self._on_its_album(verdict.track),
+            offset=round(position_s, 2),
+            speed=verdict.speed,
+            confidence=verdict.confidence,
+            began=round(began_s, 2),
+            resumes=previous.ended.play if previous and resumes else None,
         )
-        return [*events, self._play.started]
+        self._play = Play(started, follower, [Rival(other) for other in others])
+        return [*events, started]
+
+    def _replace(self, play: Play, winner: Rival) -> list[Event]:
+        """The rival has matched all along, so it takes over the play from its beginning."""
+        now_s, follower, previous = self._block_end_s, winner.follower, self._previous
+        assert follower.track is not None
+        self._copies = [previous.ended.track] if previous else []
+        track = self._on_its_album(follower.track)
+        started = replace(
+            play.started,
+            play=new_play_id(),
+            time=self._now(),
+            stream_time=round(now_s, 2),
+            track=track,
+            offset=round(follower.position_s(now_s), 2),
+            resumes=None,
+            replaces=play.started.play,
+        )
+        rivals = [rival for rival in play.rivals if rival is not winner]
+        self._play = Play(started, follower, [*rivals, Rival(play.follower, has_lost=True)])
+        return [play.end(now_s=now_s, time=started.time, replaced_by=started.play), started]
+
+    def _on_its_album(self, track: int) -> Track:
+        self._copies = album_being_played(self._matcher.library.albums(track), self._copies)
+        return self._copies[0]
+
+    def _end_if_over(self) -> list[Event]:
+        return self._end() if self._play and self._play.is_over(self._block_end_s) else []
 
     def _end(self) -> list[Event]:
         play, self._play = self._play, None
         if play is None:
             return []
-        self._last_end_s = play.follower.last_heard_s
-        return [play.end(now_s=self._block_end_s, time=self._now())]
+        ended = play.end(now_s=self._block_end_s, time=self._now())
+        self._previous = PreviousPlay(ended, play.follower.last_heard_s)
+        return [ended]

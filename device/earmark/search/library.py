@@ -22,6 +22,9 @@ class Library(Protocol):
 
     def track(self, index: int) -> Track: ...
 
+    def albums(self, index: int) -> list[Track]:
+        """The recording as each album that has it tags it, beginning with `track(index)`."""
+
     def rows(self, track: int, start: int, stop: int) -> Floats:
         """Rows `start` to `stop` of one track, both within it. Unreadable rows are zero."""
 
@@ -43,6 +46,9 @@ class MemoryLibrary:
 
     def track(self, index: int) -> Track:
         return self._tracks[index]
+
+    def albums(self, index: int) -> list[Track]:
+        return [self._tracks[index]]
 
     def rows(self, track: int, start: int, stop: int) -> Floats:
         return self.all_rows[self.starts[track] + start : self.starts[track] + stop]

@@ -163,4 +163,4 @@ def test_a_pipe_is_heard_and_nothing_heavy_is_imported(library, evening, home, b
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.decode().splitlines()}
     assert {"numpy", "paho", "sqlite3"} <= imported
     heavy = {"scipy", "torch", "tinytag", "matplotlib", "av", "soundfile", "asyncio"}
-    assert not imported & {*heavy, "earmark.describe", "earmark_export"}
+    assert not imported & {*heavy, "earmark_export"}

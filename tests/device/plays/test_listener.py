@@ -162,7 +162,7 @@ def test_a_large_library_is_skimmed_for_less_work_and_the_same_verdict(monkeypat
         return listen_in_room(music(4), music(5), music(1, 0, 10), library=library), len(looked_up)
 
     full, full_work = hear()
-    monkeypatch.setattr("earmark.plays.seeker._LARGE_ROWS", 0)
+    monkeypatch.setattr("earmark.plays.detector._LARGE_ROWS", 0)
     skimmed, skimmed_work = hear()
     assert story(skimmed) == story(full) == plays("one")
     assert 0 <= skimmed[0].stream_time - full[0].stream_time < 1
@@ -184,3 +184,117 @@ def test_a_new_library_keeps_the_play_only_if_it_has_the_track(seed, expected):
     assert story(listener.push(music(1, 0, 6))) == ["started one"]
     listener.swap(library_of(two=music(2), **{"one" if seed == 1 else "four": music(seed)}))
     assert story(listener.push(music(1, 6, 22))) == expected
+
+
+def test_a_play_that_goes_on_after_a_pause_resumes_the_first():
+    first, _, second, _ = listen_in_room(music(1, 0, 15), silence(40), music(1, 15, 30))
+    assert (first.resumes, second.resumes) == (None, first.play)
+
+
+@pytest.mark.parametrize(
+    "between",
+    [
+        lambda: [music(2, 0, 20)],
+        lambda: [silence(12), music(4), music(5)],
+        lambda: [silence(610)],
+    ],
+    ids=["a known song", "an unknown song", "ten minutes"],
+)
+def test_nothing_resumes_across(between):
+    events = listen(music(1, 0, 15), *between(), music(1, 15, 30))
+    assert story(events)[-2:] == plays("one") and events[-2].resumes is None
+
+
+@pytest.mark.parametrize("heard_s", [15, 40])
+def test_a_song_begun_again_after_a_pause_resumes_nothing(heard_s):
+    events = listen(music(1, 0, heard_s), silence(20), music(1, 0, 10))
+    assert story(events) == plays("one", "one") and events[2].resumes is None
+
+
+@pytest.mark.parametrize(("ago_s", "resumes"), [(30, True), (700, False)])
+def test_a_play_is_resumed_across_a_restart(ago_s, resumes):
+    before, after = Listener(three_tunes()), Listener(three_tunes())
+    (first,) = before.push(music(1, 0, 15))
+    assert before.in_progress.played == pytest.approx(15, abs=2)
+    after.recall(before.in_progress, ago_s=ago_s)
+    (second,) = after.push(music(1, 15, 25))
+    assert second.resumes == (first.play if resumes else None)
+
+
+def sung(song, from_s):
+    voice = background("talker", len(song) / RATE_HZ - from_s, seed=3)
+    return song + np.append(silence(from_s), voice * (0.7 * rms(song) / rms(voice)))
+
+
+def kept(events):
+    """The plays that were not mistakes. Each mistake must name the play that replaces it."""
+    for ended, started in zip(events[1::2], [*events[2::2], None], strict=True):
+        assert ended.replaced_by == (started.play if started and started.replaces else None)
+        assert not (started and started.replaces) or started.replaces == ended.play
+    return [event for event in events[1::2] if not event.replaced_by]
+
+
+@pytest.mark.parametrize("hear", [listen, listen_in_room])
+@pytest.mark.parametrize("played", ["instrumental", "song"])
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_song_is_told_from_its_instrumental(hear, played, order):
+    versions = {"instrumental": music(1), "song": sung(music(1), 10)}
+    events = hear(versions[played], library=library_of(**dict(list(versions.items())[::order])))
+    (ended,) = kept(events)
+    assert ended.track.id == played and ended.began < 1 and ended.played > 38
+    assert len(events) <= 4
+
+
+@pytest.mark.parametrize("played", ["first", "second"])
+def test_two_tracks_with_one_opening_are_told_apart_where_they_part(played):
+    versions = {"first": music(1), "second": np.append(music(1, 0, 15), music(2, 0, 25))}
+    (ended,) = kept(listen_in_room(versions[played], library=library_of(**versions)))
+    assert ended.track.id == played and ended.began < 1
+
+
+def test_a_song_that_opens_with_the_end_of_the_last_replaces_nothing():
+    library = library_of(first=music(1), second=np.append(music(1, 32), music(2, 0, 20)))
+    events = listen(music(1), music(2, 0, 20), library=library)
+    assert [ended.track.id for ended in kept(events)] == ["first", "second"]
+
+
+@pytest.mark.parametrize(("before", "album"), [([], "Hits"), ([music(1, 0, 8)], "Dawn")])
+def test_a_recording_is_reported_with_the_album_being_played(before, album):
+    library = library_of(one=music(1), two=music(2))
+    one, two = library.track(0), library.track(1)
+    library.albums = [
+        [replace(one, album="Dawn")],
+        [replace(two, album="Hits"), replace(two, album="Dawn")],
+    ].__getitem__
+    assert listen(*before, music(2, 0, 8), library=library)[-1].track.album == album
+
+
+def hiss_and_hum(seconds):
+    times_s = np.arange(round(seconds * RATE_HZ)) / RATE_HZ
+    hum = sum(np.sin(2 * np.pi * 50 * partial * times_s) / partial for partial in range(1, 6))
+    return (0.003 * (np.random.default_rng(0).standard_normal(len(hum)) + hum)).astype(np.float32)
+
+
+def test_the_model_rests_in_an_empty_room_and_a_faint_song_is_not_delayed(monkeypatch):
+    def hear():
+        listener, room = Listener(three_tunes()), hiss_and_hum(45)
+        song = music(1, 0, 15) * (0.5 * rms(room) / rms(music(1)))
+        listener.push(room[: 30 * RATE_HZ])
+        return listener.resting, listener.push(room[30 * RATE_HZ :] + song)[0]
+
+    rested, started = hear()
+    monkeypatch.setattr("earmark.plays.gate.NoiseGate.is_steady", lambda *_: False)
+    rested_ungated, ungated = hear()
+    assert rested and not rested_ungated
+    assert started.stream_time <= ungated.stream_time
+    assert started.began == pytest.approx(30, abs=1.5)
+
+
+def test_unknown_music_is_heard_as_music_and_talk_is_not():
+    listener = Listener(three_tunes())
+    listener.push(background("talker", 15))
+    assert not listener.hears_music
+    listener.push(music(4, 0, 15))
+    assert listener.hears_music
+    listener.push(silence(3))
+    assert not listener.hears_music

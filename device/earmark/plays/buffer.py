@@ -1,21 +1,27 @@
-"""The last few seconds of a stream, fingerprinted at one speed."""
+"""The last minutes of a stream, as fingerprints."""
 
 from collections import deque
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from earmark.fingerprint.pipeline import Fingerprinter, Fingerprints
 from earmark.search.heard import Heard, Neighbours
 from earmark.search.matcher import Matcher, Verdict
-from earmark.units import FRAME_HOP, FRAME_LENGTH, RATE_HZ, STEP_S, Floats
+from earmark.units import FRAME_LENGTH, STEP_S, Floats
 
-MEMORY_STEPS = 108  # ten seconds
+MEMORY_STEPS = 1292  # two minutes, so that a play announced late is dated from its beginning
+SEARCHED_STEPS = 108
 _MEMORY_BLOCKS = 19  # seven seconds of power, to be heard again at another speed
-_FRAME_S = FRAME_HOP / RATE_HZ
 
 
-class Lane:
+class Block(NamedTuple):
+    start_s: float
+    power: Floats
+
+
+class FingerprintBuffer:
     """Works out each step once, however many windows it falls in.
 
     Neighbours are looked up only when a search asks, so following a play never touches the index.
@@ -28,8 +34,7 @@ class Lane:
         self._fingerprinter = Fingerprinter(matcher.library.model, speed=speed)
         nothing = np.empty((0, FRAME_LENGTH // 2), np.float32)
         self.heard: Heard = matcher.weigh(self._fingerprinter.push(nothing))
-        self._blocks: deque[tuple[float, Floats]] = deque(maxlen=_MEMORY_BLOCKS)
-        self._next_block_s = start_s
+        self._blocks: deque[Block] = deque(maxlen=_MEMORY_BLOCKS)
         self._neighbours: Neighbours | None = None
         self._unsearched = 0
         self._is_skimmed = False
@@ -42,10 +47,9 @@ class Lane:
         """The stream time at which the newest `steps` begin."""
         return self.end_s - min(steps, len(self.heard)) * STEP_S
 
-    def push(self, power: Floats) -> None:
-        self._blocks.append((self._next_block_s, power))
-        self._next_block_s += len(power) * _FRAME_S
-        self._keep(self._fingerprinter.push(power))
+    def push(self, block: Block) -> None:
+        self._blocks.append(block)
+        self._keep(self._fingerprinter.push(block.power))
 
     def finish(self) -> None:
         self._keep(self._fingerprinter.finish())
@@ -56,18 +60,40 @@ class Lane:
         self.end_s += len(fresh) * STEP_S
         self._unsearched += len(fresh)
 
-    def retuned(self, matcher: Matcher, speed: float) -> "Lane":
-        """The same audio, heard again at another speed or by another library's model."""
-        lane = Lane(matcher, start_s=self._blocks[0][0], speed=speed)
-        for _, power in self._blocks:
-            lane.push(power)
-        return lane
+    def heard_by(self, matcher: Matcher, speed: float | None = None) -> "FingerprintBuffer":
+        """The last few seconds again, by another library's model."""
+        start_s = self._blocks[0].start_s
+        buffer = FingerprintBuffer(matcher, start_s=start_s, speed=speed or self.speed)
+        for block in self._blocks:
+            buffer.push(block)
+        return buffer
+
+    def retuned(self, speed: float) -> "FingerprintBuffer":
+        """The last few seconds again at another speed, after the older ones as they were."""
+        buffer = self.heard_by(self._matcher, speed)
+        buffer.heard = self.heard[: max(0, len(self.heard) - len(buffer.heard))] + buffer.heard
+        return buffer
 
     def search(self, steps: int, *, favoured: int | None, skim: bool) -> Verdict | None:
         """The verdict on the newest `steps`."""
         heard = self.heard[-steps:]
         neighbours = self._look_up(len(heard), skim)
         return self._matcher.judge(heard, neighbours, speed=self.speed, favoured=favoured)
+
+    def rivals(self, steps: int, verdict: Verdict) -> list[tuple[int, float]]:
+        from earmark.search.alignment import align
+        from earmark.search.voting import vote
+
+        heard, library = self.heard[-steps:], self._matcher.library
+        votes = vote(
+            heard, self._look_up(len(heard), self._is_skimmed), library.starts, speed=self.speed
+        )
+        found = align(library, heard, votes, speed=self.speed)
+        best: dict[int, float] = {}
+        for i in np.argsort(-found.scores):
+            if found.scores[i] > found.scores.max() / 2 and found.tracks[i] != verdict.track:
+                best.setdefault(int(found.tracks[i]), float(found.origins[i]) * STEP_S)
+        return list(best.items())
 
     def _look_up(self, steps: int, skim: bool) -> Neighbours:
         known, find = self._neighbours, partial(self._matcher.neighbours, skim=skim)
@@ -77,5 +103,5 @@ class Lane:
             known += find(self.heard[-self._unsearched :])
         if len(known) < steps:
             known = find(self.heard[-steps : -len(known)]) + known
-        self._neighbours, self._unsearched, self._is_skimmed = known[-MEMORY_STEPS:], 0, skim
+        self._neighbours, self._unsearched, self._is_skimmed = known[-SEARCHED_STEPS:], 0, skim
         return known[-steps:]
