@@ -52,9 +52,9 @@ def encode(frames, kind="wav-float", *, rate_hz=RATE_HZ, **options):
     layout = {1: "mono", 2: "stereo", 6: "5.1", 8: "7.1"}[frames.shape[1]]
     with av.open(buffer, "w", format=container, container_options=options) as output:
         stream = output.add_stream(codec, rate=rate_hz, layout=layout)
-        stream.bit_rate = 48_000 * frames.shape[1]
+        stream.codec_context.bit_rate = 48_000 * frames.shape[1]
         frame = av.AudioFrame.from_ndarray(frames.reshape(1, -1), format="flt", layout=layout)
-        frame.rate, frame.pts = rate_hz, 0
+        frame.sample_rate, frame.pts = rate_hz, 0
         output.mux([*stream.encode(frame), *stream.encode(None)])
     return buffer.getvalue()
 

@@ -9,6 +9,10 @@ import soxr
 from earmark.audio.faults import TruncatedError, check_format
 from earmark.units import RATE_HZ, Floats, Samples
 
+PIECE_SAMPLES = 1 << 17  # what a decoder should deliver at a time, over all channels
+_BLOCKS_PER_S = 10
+_LARGEST_SAMPLE = 2.0**32  # some float files are scaled like integers; beyond that lies damage
+
 _PROBE_RATE_HZ = 1_400  # aliasing does not change how channels agree
 _MEMORY_BLOCKS = 30
 # The power of the channels' sum over the sum of their powers. For a stereo pair of equal level
@@ -16,9 +20,10 @@ _MEMORY_BLOCKS = 30
 _CANCELLING = 0.5
 _SOUND = 0.9
 
-PIECE_SAMPLES = 1 << 17  # what a decoder should deliver at a time, over all channels
-_BLOCKS_PER_S = 10
-_LARGEST_SAMPLE = 2.0**32  # some float files are scaled like integers; beyond that lies damage
+
+class Decoded(NamedTuple):
+    frames: Floats  # shaped (count, channels)
+    rate_hz: int
 
 
 class Mixdown:
@@ -37,16 +42,16 @@ class Mixdown:
         """Turn (blocks, frames, channels) into (blocks, frames)."""
         if len(self._plain) == 1:
             return blocks[:, :, 0]
-        weights = np.stack([self._follow(covariance) for covariance in self._measure(blocks)])
-        return (blocks @ weights[:, :, None])[:, :, 0]
-
-    def _measure(self, blocks: Floats) -> Floats:
-        """Each block's covariance between channels, scaled so that loud and quiet count alike."""
         # Differences ignore a DC offset, and favour the band that is fingerprinted over the bass.
         probes = np.diff(np.ascontiguousarray(blocks[:, :: self._stride].transpose(0, 2, 1)))
+        return (blocks @ self.weigh(probes)[:, :, None])[:, :, 0]
+
+    def weigh(self, probes: Floats) -> Floats:
+        """Turn some of each block's sound, shaped (blocks, channels, count), into its weights."""
         covariances = probes @ probes.transpose(0, 2, 1)
         powers = np.trace(covariances, axis1=1, axis2=2)
-        return covariances / np.maximum(powers, 1e-30)[:, None, None]
+        covariances /= np.maximum(powers, 1e-30)[:, None, None]  # loud and quiet count alike
+        return np.stack([self._follow(covariance) for covariance in covariances])
 
     def _follow(self, covariance: Floats) -> Floats:
         self._covariance *= 1 - 1 / _MEMORY_BLOCKS
@@ -58,11 +63,6 @@ class Mixdown:
             agrees = self._covariance[self._covariance.diagonal().argmax()] >= 0
             self.weights = np.where(agrees == agrees[0], self._plain, -self._plain)
         return self.weights
-
-
-class Decoded(NamedTuple):
-    frames: Floats  # shaped (count, channels)
-    rate_hz: int
 
 
 class Conditioner:

@@ -1,69 +1,101 @@
-"""Tells audio containers by their first bytes, and a cut in one by its last."""
+"""Tells the formats of audio by their first bytes."""
 
-import os
 import re
 from typing import BinaryIO
 
-from earmark.audio.faults import TOLERATED_SHARE
-
-_OGG_PAGE = b"OggS\0"
-_OGG_HEADER_BYTES = 27
-_OGG_LONGEST_PAGE = 65_307
-_OGG_LAST_PAGE_FLAG = 4
-_ASF_HEADER = bytes.fromhex("3026b2758e66cf11")
-_ASF_FILE_PROPERTIES = bytes.fromhex("a1dcab8c47a9cf118ee400c00c205365")
-_ASF_SIZE_AT = 40
+from earmark.audio.source import Source
 
 HEAD_BYTES = 12
 
-_ID3_HEADER_BYTES = 10
+# In 16 or 14 bits to a word, in either byte order.
+DTS_SYNC = (
+    rb"\x7f\xfe\x80\x01|\xfe\x7f\x01\x80|\x1f\xff\xe8\x00\x07|\xff\x1f\x00\xe8[\xf0-\xff]\x07"
+)
 _LOSSLESS = rb"fLaC|FORM....AIF[FC]"
 _OTHERS = (
     rb"ID3[\2-\4]|OggS|(RIF[FX]|RF64|BW64)....WAVE|riff\x2e\x91|caff|\.snd|MAC |wvpk|MPCK|DSD "
-    rb"|....ftyp(?!avi[fs]|hei[cx]|mif1)|\x30\x26\xb2\x75|\x1a\x45\xdf\xa3"
+    rb"|TTA1|DTSHDHDR|....ftyp(?!avi[fs]|hei[cx]|mif1)|\x30\x26\xb2\x75|\x1a\x45\xdf\xa3"
 )
+_ID3_HEADER_BYTES = 10
 
-
-def is_cut_short(file: BinaryIO) -> bool:
-    """Finds the cut in an Ogg or WMA file, which FFmpeg takes for a shorter recording."""
-    size = file.seek(0, os.SEEK_END)
-    file.seek(0)
-    head = file.read(1 << 16)
-    if head.startswith(_OGG_PAGE):
-        file.seek(max(0, size - _OGG_LONGEST_PAGE))
-        return _stops_within_a_page(file.read())
-    if head.startswith(_ASF_HEADER) and (at := head.find(_ASF_FILE_PROPERTIES)) > 0:
-        declared = int.from_bytes(head[at + _ASF_SIZE_AT :][:8], "little")
-        return size < (1 - TOLERATED_SHARE) * declared
-    return False
-
-
-def _stops_within_a_page(tail: bytes) -> bool:
-    if (at := tail.rfind(_OGG_PAGE)) < 0:
-        return False
-    header, body = tail[at:][:_OGG_HEADER_BYTES], tail[at + _OGG_HEADER_BYTES :]
-    if len(header) < _OGG_HEADER_BYTES:
-        return True
-    segments = header[-1]
-    return not header[5] & _OGG_LAST_PAGE_FLAG and len(body) < segments + sum(body[:segments])
+_FRAME_SYNC = re.compile(rb"\xff(?=[\xe2-\xe5\xf0-\xf5\xf8-\xfd])")
+_FRAME_HEADER_BYTES = 6
+_LONGEST_FRAME_BYTES = 2048
+_FRAMES_IN_A_ROW = 5
+_MPEG_RATES_HZ = (44_100, 48_000, 32_000)
+_MPEG_1_KBPS = {
+    2: (32, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 384),
+    3: (32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320),
+}
+_MPEG_2_KBPS = (8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160)
+_ADTS_RATES = 13
 
 
 def is_container(head: bytes) -> bool:
     """Whether this begins a container that may hold audio. A bare MP3 has no signature."""
-    return re.match(_LOSSLESS + b"|" + _OTHERS, head, re.DOTALL) is not None
+    return re.match(b"|".join([_LOSSLESS, _OTHERS, DTS_SYNC]), head, re.DOTALL) is not None
 
 
 def is_flac_or_aiff(head: bytes) -> bool:
     return re.match(_LOSSLESS, head, re.DOTALL) is not None
 
 
+def is_mp4(head: bytes) -> bool:
+    return head[4:8] == b"ftyp"
+
+
 def container_behind_tag(file: BinaryIO) -> str | None:
     """FFmpeg's name for FLAC or AAC behind an ID3 tag. Behind a large cover it assumes MP3."""
-    tag = file.read(_ID3_HEADER_BYTES)
-    size = sum((byte & 0x7F) << 7 * place for place, byte in enumerate(reversed(tag[6:])))
-    file.seek(_ID3_HEADER_BYTES + size)
-    behind = file.read(4) if tag.startswith(b"ID3") else b""
+    file.seek(0)
+    tag, behind = file.read(_ID3_HEADER_BYTES), b""
+    if tag.startswith(b"ID3"):
+        size = sum((byte & 0x7F) << 7 * place for place, byte in enumerate(reversed(tag[6:])))
+        file.seek(_ID3_HEADER_BYTES + size)
+        behind = file.read(4)
     file.seek(0)
     if behind == b"fLaC":
         return "flac"
     return "aac" if re.match(rb"\xff[\xf0\xf1\xf8\xf9]", behind) else None
+
+
+def skip_to_bare_frames(source: Source) -> str | None:
+    """If MP3 or AAC frames come next, go to the first whole one, and return FFmpeg's name for them.
+
+    A stream may be joined in the middle of a frame. Raw samples hold every pair of bytes that could
+    begin one, so it takes several in a row, each where the one before says.
+    """
+    for sync in _FRAME_SYNC.finditer(source.peek(_LONGEST_FRAME_BYTES)):
+        if name := _frames_at(source, sync.start()):
+            source.skip(sync.start())
+            return name
+    return None
+
+
+def _frames_at(source: Source, at: int) -> str | None:
+    first = source.peek(_FRAME_HEADER_BYTES, at=at)
+    is_aac = first[1] & 6 == 0  # ADTS calls itself layer 0
+    for _ in range(_FRAMES_IN_A_ROW):
+        header = source.peek(_FRAME_HEADER_BYTES, at=at)
+        if len(header) < _FRAME_HEADER_BYTES or header[:2] != first[:2]:
+            return None
+        length = _adts_length(header) if is_aac else _mpeg_length(header)
+        # The samples of a steady tone repeat, and might do so at just this distance.
+        if length <= _FRAME_HEADER_BYTES or header in source.peek(length - 1, at=at + 1):
+            return None
+        at += length
+    return "aac" if is_aac else "mp3"
+
+
+def _adts_length(header: bytes) -> int:
+    return int.from_bytes(header[3:6]) >> 5 & 0x1FFF if header[2] >> 2 & 15 < _ADTS_RATES else 0
+
+
+def _mpeg_length(header: bytes) -> int:
+    """Of a frame of layer 2 or 3, or 0 if no frame has this header."""
+    halvings = {3: 0, 2: 1, 0: 2}[header[1] >> 3 & 3]  # of the rate, in MPEG 1, 2 and 2.5
+    layer, bit_rate, rate = 4 - (header[1] >> 1 & 3), header[2] >> 4, header[2] >> 2 & 3
+    if bit_rate in (0, 15) or rate == 3:
+        return 0
+    kbps = (_MPEG_2_KBPS if halvings else _MPEG_1_KBPS[layer])[bit_rate - 1]
+    samples = 576 if halvings and layer == 3 else 1152
+    return samples * 125 * kbps // (_MPEG_RATES_HZ[rate] >> halvings) + (header[2] >> 1 & 1)

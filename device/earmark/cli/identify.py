@@ -124,7 +124,7 @@ def _answer(query: str, identify: Identify) -> dict[str, Any]:
 
 def _open(query: str) -> Iterable[Samples]:
     if query != "-":
-        return stream_file(Path(query))
+        return stream_file(query, isolated=True)
     if sys.stdin is None or sys.stdin.isatty():
         raise EarmarkError("nothing is piped to standard input")
     return stream_pipe(sys.stdin.buffer)

@@ -71,6 +71,7 @@ def _encoding(data: bytes) -> str:
 
 
 class Locations(NamedTuple):
+    database: Path
     socket: Path
     state_folder: Path
 
@@ -80,6 +81,7 @@ def locate(config: Path | None) -> Locations:
     path = config or paths.default_config()
     services = path == paths.SERVICE_CONFIG
     found = {
+        "database": paths.default_database(),
         "socket": paths.default_socket(),
         "state_folder": paths.SERVICE_STATE_FOLDER if services else paths.default_state_folder(),
     }

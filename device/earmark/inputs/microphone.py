@@ -20,7 +20,7 @@ import numpy as np
 
 from earmark.audio.conditioner import Conditioner
 from earmark.config.settings import MicrophoneSettings
-from earmark.errors import EarmarkError
+from earmark.errors import EarmarkError, install_hint
 from earmark.inputs.capture import PACKET, Device
 from earmark.inputs.input import Chunk, InputHealth, State, judge
 from earmark.inputs.level_meter import LevelMeter
@@ -96,8 +96,8 @@ def list_inputs() -> list[Device]:
 def require_pyaudio() -> None:
     if not importlib.util.find_spec("pyaudio"):
         raise EarmarkError(
-            "a microphone needs PyAudio. Run `sudo apt install portaudio19-dev python3-dev gcc`, "
-            "then `pip install 'earmark[microphone]'`."
+            "a microphone needs PyAudio. Run `sudo apt install portaudio19-dev python3-dev gcc`. "
+            + install_hint("microphone")
         )
 
 

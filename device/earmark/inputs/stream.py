@@ -124,7 +124,7 @@ class StreamInput:
         if self._path and not (self._is_pipe or self._raw):
             from earmark.audio.files import stream_file
 
-            yield from stream_file(self._path)
+            yield from stream_file(self._path, isolated=True)
             return
         with InterruptiblePipe(self._path, self._shut) as stream:
             if stream.isatty():

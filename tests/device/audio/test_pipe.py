@@ -9,6 +9,8 @@ from hypothesis import strategies as st
 
 from earmark.audio.files import read_file
 from earmark.audio.pipe import RawFormat, stream_pipe
+from earmark.audio.signatures import skip_to_bare_frames
+from earmark.audio.source import Source
 from earmark.errors import EarmarkError
 from earmark.units import RATE_HZ
 from earmark_tools.tunes import tune
@@ -132,3 +134,26 @@ def test_a_pipe_without_audio_says_why(data, cause):
 def test_an_unknown_encoding_is_refused_with_the_choices():
     with pytest.raises(EarmarkError, match="s16le"):
         RawFormat(encoding="s17")
+
+
+@pytest.mark.parametrize("cut", [0, 1, 333])
+@pytest.mark.parametrize(
+    ("kind", "rate_hz"), [("mp3", 44_100), ("mp3", 22_050), ("mp3", 8000), ("adts", 48_000)]
+)
+def test_bare_frames_are_found_even_from_the_middle_of_one(kind, rate_hz, cut):
+    options = {"id3v2_version": "0", "write_xing": "0"} if kind == "mp3" else {}
+    heard = hear(encode(MUSIC, kind, rate_hz=rate_hz, **options)[cut:], most=500)
+    assert likeness(heard, MUSIC, most_lag=3000) > 0.8
+
+
+@given(period=st.integers(8, 400), level=st.integers(1, 32_767), seed=st.integers(0, 99))
+def test_tones_and_noise_are_not_taken_for_frames(period, level, seed):
+    tone = level * np.sin(2 * np.pi * np.arange(20_000) / period)
+    noise = np.random.default_rng(seed).integers(-level, level, 20_000)
+    for samples in (tone, noise):
+        assert skip_to_bare_frames(Source(io.BytesIO(samples.astype("<i2").tobytes()))) is None
+
+
+def test_samples_that_repeat_a_frames_header_at_its_length_are_still_samples():
+    cycle = b"\xff\xfb\x94\x00" + bytes(range(188))  # a frame of 384 bytes, and two cycles to it
+    assert skip_to_bare_frames(Source(io.BytesIO(cycle * 50))) is None
