@@ -21,7 +21,7 @@ from earmark.audio.files import read_file, stream_file
 from earmark.fingerprint.mclt import Spectra
 from earmark.units import RATE_HZ, Samples
 from earmark_export.duplicates.compare import same_recording
-from earmark_export.duplicates.shortlist import Shortlist
+from earmark_export.duplicates.identities import Shortlist
 from earmark_export.duplicates.sketch import BANDS, SLICE_S, Sketch, Sketcher, levels_to_decibels
 
 SOURCE_HZ = 44_100

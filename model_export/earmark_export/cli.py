@@ -11,7 +11,6 @@ from earmark.database.manifest import PRECISIONS
 from earmark.errors import EarmarkError
 from earmark.paths import default_catalogue
 from earmark.text import printable
-from earmark_export.request import Request
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -39,7 +38,7 @@ def _parser() -> argparse.ArgumentParser:
 
 def _run(arguments: argparse.Namespace) -> int:
     from earmark.fingerprint.model import DEFAULT_MODEL
-    from earmark_export.export import export
+    from earmark_export.export import Request, export
 
     model = DEFAULT_MODEL if arguments.model == "default" else arguments.model
     request = Request(

@@ -1,30 +1,94 @@
 """One run of `export-db`: folders, then the catalogue, then the database."""
 
 import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
 from itertools import product
+from pathlib import Path
 from sqlite3 import Connection
 
+from earmark.database.manifest import Precision
 from earmark.errors import EarmarkError
-from earmark_export.catalogue.absences import count_deleted, settle_absences
 from earmark_export.catalogue.connection import open_catalogue, own_files
 from earmark_export.catalogue.files import files_without_rows, skipped_files
-from earmark_export.catalogue.folders import forget, remember, remembered_folders
-from earmark_export.catalogue.recordings import known_digests, prune
-from earmark_export.catalogue.settings import ChosenModel, choose_model, choose_precision, setting
-from earmark_export.catalogue.survey import Survey
-from earmark_export.catalogue.tracks import list_tracks
+from earmark_export.catalogue.recordings import known_digests, load_rows, load_timbre, prune
+from earmark_export.catalogue.scan import Scan, count_deleted, settle_absences
+from earmark_export.catalogue.settings import (
+    ChosenModel,
+    choose_model,
+    choose_precision,
+    forget,
+    remember,
+    remembered_folders,
+    setting,
+)
+from earmark_export.catalogue.tracks import Listing, Tracks, list_tracks
 from earmark_export.collection.walk import Walk
-from earmark_export.database.writer import check_destination
+from earmark_export.database.writer import Entry, check_destination, write_database
 from earmark_export.duplicates.identities import assign_identities
-from earmark_export.intake import take_in
-from earmark_export.publish import publish
-from earmark_export.request import Request
+from earmark_export.ingest import ingest
+from earmark_export.lazy import Lazy
 from earmark_export.summary import Summary, counted
-from earmark_export.workers.examiner import Brief
+from earmark_export.timbre.attachment import TimbreAttachment, TimbreEntry, timbre_attachment
+from earmark_export.workers.extractor import Job
 
 _FIND_CATALOGUE = (
     "give its --catalogue. If the database was moved, moving it back finds the default one."
 )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    database: Path
+    catalogue: Path
+    folders: Sequence[Path]
+    forget: Sequence[Path]
+    model: Path | None  # None keeps the catalogue's, as for the precision
+    precision: Precision | None
+    scheduler: str | None
+    jobs: int | None  # None uses every core
+
+
+def publish(
+    catalogue: Connection,
+    tracks: Tracks,
+    database: Path,
+    *,
+    model: ChosenModel,
+    precision: Precision,
+    summary: Summary,
+) -> None:
+    timbres = _timbres(catalogue, tracks.listings, database)
+
+    def entry(listing: Listing) -> Entry:
+        load = partial(load_rows, catalogue, listing.digest, model.network_id)
+        return Entry(listing.track, listing.row_count, load, listing.checksum)
+
+    summary.written = write_database(
+        database,
+        model=model.data,
+        tracks=tracks.listings.map(entry),
+        precision=precision,
+        attachments=timbres.attachments,
+    )
+    summary.tracks = len(tracks.listings)
+    summary.duration_s = tracks.duration_s
+    summary.duplicates = tracks.duplicates
+    summary.notes.append(timbres.summary)
+
+
+def _timbres(catalogue: Connection, listings: Lazy[Listing], database: Path) -> TimbreAttachment:
+    def entry(listing: Listing) -> TimbreEntry:
+        load = partial(load_timbre, catalogue, listing.digest)
+        return TimbreEntry(listing.track, listing.genre, load)
+
+    try:
+        return timbre_attachment(listings.map(entry), database=database)
+    except Exception as error:  # recognition does not need them, so it must not suffer
+        return TimbreAttachment(
+            {}, f"`earmark similar` will not work with this database ({error!r})."
+        )
 
 
 def export(request: Request) -> Summary:
@@ -34,8 +98,8 @@ def export(request: Request) -> Summary:
     previous = check_destination(request.database)
     summary = Summary()
     with open_catalogue(request.catalogue) as catalogue:
-        is_stranger = previous and setting(catalogue, "model") is None
-        if is_stranger and not request.folders:
+        is_foreign = previous and setting(catalogue, "model") is None
+        if is_foreign and not request.folders:
             raise EarmarkError(
                 f"{request.catalogue} remembers no folders, and did not make {request.database}. "
                 f"Name every folder of its music, or else {_FIND_CATALOGUE}"
@@ -52,7 +116,7 @@ def export(request: Request) -> Summary:
             catalogue, tracks, request.database, model=model, precision=precision, summary=summary
         )
         prune(catalogue, model.network_id)
-    if is_stranger:
+    if is_foreign:
         summary.notes.append(
             "Another catalogue made the database that was here. It now holds only these folders. "
             f"To get the other tracks back, export again and {_FIND_CATALOGUE}"
@@ -79,14 +143,22 @@ def _refresh(catalogue: Connection, model: ChosenModel, request: Request, summar
 
     known = known_digests(catalogue, model.network_id)
     walk = Walk(folders, avoid=[request.database, *own_files(request.catalogue)])
-    survey = Survey(catalogue, walk, known)
-    absences = settle_absences(catalogue, survey.unreachable, walk.nested)
+    scan = Scan(catalogue, walk, known)
+    absences = settle_absences(catalogue, scan.unreachable, walk.nested)
     _refuse_to_lose_tracks(catalogue, model)
     catalogue.commit()  # a request that was refused has changed nothing
 
-    take_in(catalogue, survey, Brief(model.data, known), model.network_id, request, summary)
+    ingest(
+        catalogue,
+        scan,
+        Job(model.data, known),
+        model.network_id,
+        summary,
+        scheduler=request.scheduler,
+        jobs=request.jobs,
+    )
     _refuse_to_lose_tracks(catalogue, model)  # a drive may have gone meanwhile
-    summary.changes["unchanged"] += survey.count("unchanged")[0]
+    summary.changes["unchanged"] += scan.count("unchanged")[0]
     summary.changes["removed"] = forgotten + count_deleted(catalogue)
     summary.away = [absence for absence in absences if absence.kept]
     summary.skipped += [(path, cause) for path, cause, kept in absences if not kept]

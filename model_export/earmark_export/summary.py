@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from earmark.text import clock_time
-from earmark_export.catalogue.absences import Absence
+from earmark_export.catalogue.scan import Absence
 from earmark_export.database.writer import Written
 
 

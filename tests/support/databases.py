@@ -10,7 +10,7 @@ from earmark.database.manifest import MANIFEST, manifest_id, read_manifest
 from earmark.events import Track
 from earmark.fingerprint.bands import BANDS, CHANNELS
 from earmark.fingerprint.model import Notes, pack_model
-from earmark_export.database import segments
+from earmark_export.database import index
 from earmark_export.database.writer import Entry, write_database
 from earmark_export.training.layers import Layer
 from earmark_export.training.tflite_writer import write_network
@@ -47,8 +47,8 @@ def entries(numbers, rows=700, dimensions=DIMENSIONS):
 
 def write(folder, tracks, *, cells=False, model=None, **options):
     """With `cells`, a few hundred rows get the index that tens of thousands otherwise would."""
-    limit = 200 * DIMENSIONS if cells else segments._FLAT_BYTES
-    with mock.patch.object(segments, "_FLAT_BYTES", limit):
+    limit = 200 * DIMENSIONS if cells else index._FLAT_BYTES
+    with mock.patch.object(index, "_FLAT_BYTES", limit):
         return write_database(folder, model=model or tiny_model(), tracks=tracks, **options)
 
 

@@ -5,6 +5,7 @@ pieces | arrays | directory (msgpack) | the directory's length and CRC-32 (uint3
 
 import struct
 import zlib
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,18 @@ from earmark.database.files import Damaged, check_size, open_for_pieces, read_at
 TRAILER = struct.Struct("<II")
 _LARGEST_DIRECTORY_BYTES = 4096
 _LARGEST_ARRAY_BYTES = 64 << 20
+
+
+def pack_arrays(arrays: Mapping[str, np.ndarray], *, offset: int = 0) -> Iterator[bytes]:
+    """The end of a pack whose pieces took `offset` bytes."""
+    directory = {}
+    for name, array in arrays.items():
+        data = array.tobytes()
+        directory[name] = [offset, len(data), zlib.crc32(data)]
+        offset += len(data)
+        yield data
+    packed = msgpack.packb(directory)
+    yield packed + TRAILER.pack(len(packed), zlib.crc32(packed))
 
 
 class Pack:

@@ -1,38 +1,63 @@
 """Records what became of each file."""
 
+import os
 from collections.abc import Iterator
 from pathlib import Path
 from sqlite3 import Connection
 from typing import Literal
 
 from earmark import __version__
-from earmark_export.catalogue.columns import file_columns, file_key, to_path
 from earmark_export.catalogue.recordings import store_recording
 from earmark_export.collection.tags import Tags
 from earmark_export.collection.walk import Found
-from earmark_export.workers.examiner import Examined, Skipped
+from earmark_export.workers.extractor import Extracted, Skipped
 
 Change = Literal["added", "changed", "retagged", "moved", "unchanged"]
 
 _REPLACE = "REPLACE INTO files VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
 
 
-def record_examined(
-    catalogue: Connection, file: Found, examined: Examined, network_id: str
+def file_columns(file: Found) -> tuple[bytes, bytes, bytes, int, int, int]:
+    """The first six columns of `files`."""
+    return *file_key(file.folder, file.path), os.fsencode(file.volume), *file.stamp
+
+
+def file_key(folder: Path, path: Path) -> tuple[bytes, bytes]:
+    return os.fsencode(folder), os.fsencode(path.relative_to(folder).as_posix())
+
+
+def at_or_below(folder: Path, path: Path) -> tuple[str, *tuple[bytes, ...]]:
+    """An SQL condition on the columns `folder` and `path`, and then its values."""
+    top, below = file_key(folder, path)
+    if path == folder:
+        return "folder = ?", top
+    # The index narrows the range, which ends at "0" because that is the byte after "/".
+    condition = "folder = ?1 AND path >= ?2 AND path < ?3 AND (path = ?2 OR path > ?4)"
+    return condition, top, below, below + b"0", below + b"/"
+
+
+def to_path(*columns: bytes) -> Path:
+    return Path(*map(os.fsdecode, columns))
+
+
+def record_extracted(
+    catalogue: Connection, file: Found, extracted: Extracted, network_id: str
 ) -> Change:
     before = catalogue.execute(
         "SELECT digest, title, artist, album, genre FROM files"
         " WHERE folder = ? AND path = ? AND digest NOT NULL",
         file_key(file.folder, file.path),
     ).fetchone()
-    if examined.recording:
-        store_recording(catalogue, examined.digest, network_id, examined.recording)
-    catalogue.execute(_REPLACE, [*file_columns(file), examined.digest, *examined.tags, None, None])
+    if extracted.recording:
+        store_recording(catalogue, extracted.digest, network_id, extracted.recording)
+    catalogue.execute(
+        _REPLACE, [*file_columns(file), extracted.digest, *extracted.tags, None, None]
+    )
     if before is None:
-        return "moved" if _claim_missing(catalogue, examined.digest) else "added"
-    if before[0] != examined.digest or examined.recording:
+        return "moved" if _claim_missing(catalogue, extracted.digest) else "added"
+    if before[0] != extracted.digest or extracted.recording:
         return "changed"
-    return "unchanged" if before[1:] == examined.tags else "retagged"
+    return "unchanged" if before[1:] == extracted.tags else "retagged"
 
 
 def record_skipped(catalogue: Connection, file: Found, skipped: Skipped) -> None:

@@ -9,7 +9,7 @@ from earmark.errors import EarmarkError
 from earmark.similar.timbre import TIMBRE_VERSION
 from earmark.units import Floats
 from earmark_export.duplicates.sketch import BANDS
-from earmark_export.workers.examiner import Recording
+from earmark_export.workers.extractor import Recording
 
 
 def known_digests(catalogue: Connection, network_id: str) -> frozenset[str]:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from earmark.events import Track
 from earmark.text import printable
-from earmark_export.catalogue.columns import to_path
+from earmark_export.catalogue.files import to_path
 from earmark_export.lazy import Lazy
 
 # The copy that gave a track its id leads for as long as it exists, so that offsets do not shift.

@@ -1,4 +1,4 @@
-"""Tells music from the covers, logs and litter that lie among it."""
+"""Tells music from the covers, logs and junk that lie among it."""
 
 import re
 from pathlib import Path
@@ -11,7 +11,7 @@ _AUDIO_SUFFIXES = frozenset({
     ".dsf", ".flac", ".m4a", ".m4b", ".mka", ".mp2", ".mp3", ".mpc", ".oga", ".ogg", ".opus",
     ".rf64", ".spx", ".tta", ".w64", ".wav", ".wave", ".wma", ".wv",
 })
-_LITTER_FOLDERS = frozenset({
+_JUNK_FOLDERS = frozenset({
     "#recycle", "#snapshot", "$recycle.bin", ".appledouble", ".git", ".snapshots",
     ".spotlight-v100", ".stversions", ".trash", ".trashes", ".zfs", "@eadir", "__macosx",
     "lost+found", "system volume information",
@@ -22,10 +22,10 @@ _UNFINISHED_SUFFIXES = frozenset({".crdownload", ".part", ".partial"})
 _BARE_FRAME = re.compile(rb"\xff[\xe2\xe3\xf0-\xf5\xf8-\xfd]")
 
 
-def is_litter_folder(name: str) -> bool:
+def is_junk_folder(name: str) -> bool:
     """A leading dot proves nothing: "...And Justice for All" is an album."""
     name = name.lower()
-    return name in _LITTER_FOLDERS or name.startswith(".trash-")
+    return name in _JUNK_FOLDERS or name.startswith(".trash-")
 
 
 def may_be_music(path: Path) -> bool:

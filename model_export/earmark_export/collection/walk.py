@@ -1,13 +1,36 @@
 """Finds every music file once, whatever links lead to it."""
 
 import os
+import re
 from collections import deque
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from earmark_export.collection.kinds import is_litter_folder, may_be_music
-from earmark_export.collection.mounts import Mounts
+from earmark_export.collection.kinds import is_junk_folder, may_be_music
+
+MOUNT_TABLE = Path("/proc/self/mounts")
+
+
+class Mounts:
+    """Linux's table is read too, since `ismount` misses a folder bound from the same drive."""
+
+    def __init__(self) -> None:
+        self._listed: set[Path] = set()
+        with suppress(OSError):
+            lines = MOUNT_TABLE.read_bytes().rstrip(b"\n").split(b"\n")
+            self._listed = {_unescape(field) for line in lines for field in line.split(b" ")[1:2]}
+
+    def __contains__(self, path: Path) -> bool:
+        return path in self._listed or os.path.ismount(path)
+
+    def holding(self, real: Path) -> Path:
+        return next((path for path in (real, *real.parents) if path in self), real)
+
+
+def _unescape(field: bytes) -> Path:
+    return Path(os.fsdecode(re.sub(rb"\\([0-3][0-7]{2})", lambda m: bytes([int(m[1], 8)]), field)))
 
 
 class Stamp(NamedTuple):
@@ -75,7 +98,7 @@ class Walk:
             path = directory / entry.name
             try:
                 if entry.is_dir():
-                    if is_litter_folder(entry.name):
+                    if is_junk_folder(entry.name):
                         continue
                     if not entry.is_symlink():
                         deeper.append(path)

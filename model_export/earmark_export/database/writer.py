@@ -1,9 +1,13 @@
 """Brings a database folder up to date, in one step as far as any reader can tell."""
 
+import json
 import re
-from collections.abc import Iterable, Mapping, Sequence
+import zlib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+
+import numpy as np
 
 from earmark.database.manifest import (
     MOST_DIMENSIONS,
@@ -14,20 +18,41 @@ from earmark.database.manifest import (
     is_too_large,
     read_manifest,
 )
+from earmark.database.pack import pack_arrays
 from earmark.database.shards import PieceCodec
+from earmark.database.tracks import TRACK_RECORD
 from earmark.errors import EarmarkError
+from earmark.events import Track
 from earmark.fingerprint.model import Model
-from earmark_export.database.destination import check_destination, locked
 from earmark_export.database.entry import Entry, Member
 from earmark_export.database.index import write_index
-from earmark_export.database.shards import write_shards
-from earmark_export.database.staging import Staging
-from earmark_export.database.tracks import encode_tracks
+from earmark_export.database.shards import Place, write_shards
+from earmark_export.database.staging import Staging, check_destination, locked
 from earmark_export.lazy import Numbered
+
+_LONGEST_TAG = 10_000  # characters; even escaped, five of them fit the reader's limit
 
 __all__ = ["PRECISIONS", "Entry", "Precision", "Written", "check_destination", "write_database"]
 
 _MOST_TRACKS = 2_000_000
+
+
+def encode_tracks(members: Sequence[Member], places: Sequence[Place]) -> Iterator[bytes]:
+    records = np.empty(len(members), TRACK_RECORD)
+    for number, (member, place) in enumerate(zip(members, places, strict=True)):
+        tags = _encode_tags(member.track)
+        records[number] = (member.key, member.row_count, *place, len(tags), zlib.crc32(tags))
+        yield tags
+    yield from pack_arrays({"tracks": records}, offset=int(records["tags_size"].sum()))
+
+
+def _encode_tags(track: Track) -> bytes:
+    # JSON, because its escapes can carry a file name that is not valid Unicode.
+    tags = {
+        name: value[:_LONGEST_TAG] if isinstance(value, str) else value
+        for name, value in vars(track).items()
+    }
+    return json.dumps(tags | {"duration": float(track.duration)}).encode() + b"\n"
 
 
 @dataclass(frozen=True)

@@ -19,8 +19,7 @@ from earmark.similar.distance import signature
 from earmark.similar.index_file import ATTACHMENT, Header, pack_record, read_records
 from earmark_export.lazy import Numbered
 from earmark_export.timbre.collection import Collection, blocks
-from earmark_export.timbre.genres import TOO_FEW_TAGS, learn_genres
-from earmark_export.timbre.tags import tags_to_labels
+from earmark_export.timbre.genres import TOO_FEW_TAGS, learn_genres, tags_to_labels
 
 
 @dataclass(frozen=True)
@@ -31,12 +30,14 @@ class TimbreEntry:
 
 
 @dataclass(frozen=True)
-class Made:
+class TimbreAttachment:
     attachments: Mapping[str, Iterable[bytes]]
     summary: str  # one line about genres
 
 
-def timbre_attachment(entries: Numbered[TimbreEntry], *, database: Path | None = None) -> Made:
+def timbre_attachment(
+    entries: Numbered[TimbreEntry], *, database: Path | None = None
+) -> TimbreAttachment:
     """`entries` are in the database's order. What `database` has is reused if it is up to date."""
     inputs, modelled = hashlib.sha256(__version__.encode()), []
     for number, entry in enumerate(entries):
@@ -44,7 +45,7 @@ def timbre_attachment(entries: Numbered[TimbreEntry], *, database: Path | None =
             modelled.append(number)
             inputs.update(repr((number, entry.track.id, entry.genre)).encode() + model)
     if not modelled:
-        return Made({}, TOO_FEW_TAGS)
+        return TimbreAttachment({}, TOO_FEW_TAGS)
     records = tempfile.TemporaryFile()  # noqa: SIM115 (the result owns it)
     header = _copy_if_current(database, inputs.hexdigest(), records) if database else None
     if header is None:
@@ -67,7 +68,7 @@ def timbre_attachment(entries: Numbered[TimbreEntry], *, database: Path | None =
             labels=labels,
             svm=learned.svm,
         )
-    return Made({ATTACHMENT: _Contents(header, records)}, header.summary)
+    return TimbreAttachment({ATTACHMENT: _Contents(header, records)}, header.summary)
 
 
 def _copy_if_current(folder: Path, inputs: str, records: BinaryIO) -> Header | None:

@@ -1,1 +1,1 @@
-"""Examines files in processes that may crash or hang, here or on a Dask cluster."""
+"""Reads files in processes that may crash or hang, here or on a Dask cluster."""

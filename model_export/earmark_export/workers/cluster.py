@@ -16,9 +16,8 @@ from typing import Any
 from earmark import __version__
 from earmark.errors import EarmarkError
 from earmark_export.collection.walk import Found
-from earmark_export.workers.examiner import Brief, Outcome
-from earmark_export.workers.pool import Outcomes, examine_here
-from earmark_export.workers.process import TICK_S, Worker
+from earmark_export.workers.extractor import Job, Outcome
+from earmark_export.workers.pool import TICK_S, Outcomes, Worker, extract_here
 
 CONNECT_S = 20.0
 WORKERLESS_S = 120.0
@@ -27,9 +26,7 @@ _QUEUED_PER_THREAD = 2
 _this_thread = threading.local()
 
 
-def examine_on_cluster(
-    files: Iterable[Found], brief: Brief, *, address: str, jobs: int
-) -> Outcomes:
+def extract_on_cluster(files: Iterable[Found], job: Job, *, address: str, jobs: int) -> Outcomes:
     """What the cluster cannot see or cannot do is left for this machine."""
     try:
         import distributed
@@ -41,7 +38,7 @@ def examine_on_cluster(
     left: list[Found] = []
     try:
         with distributed.Client(address, timeout=CONNECT_S) as client:
-            for file, future in _finished(client, iter(files), brief):
+            for file, future in _finished(client, iter(files), job):
                 if future.status == "finished" and (outcome := future.result(WORKERLESS_S)):
                     yield file, outcome
                 else:
@@ -55,26 +52,26 @@ def examine_on_cluster(
             f"The cluster left {len(left):,} files to this machine. Its workers need "
             f"Earmark {__version__}, and must see the music at the same path."
         )
-    yield from examine_here(left, brief, jobs=jobs)
+    yield from extract_here(left, job, jobs=jobs)
 
 
-def _finished(client: Any, files: Iterator[Found], brief: Brief) -> Iterator[tuple[Found, Any]]:
+def _finished(client: Any, files: Iterator[Found], job: Job) -> Iterator[tuple[Found, Any]]:
     """Keeps only a few tasks ahead, so that results never pile up on the cluster."""
     from distributed import wait as wait_for_futures
 
     # A task's result, unlike scattered data, can be made again when the worker that held it dies.
-    shared = client.submit(Brief, brief.model, brief.known, pure=False)
+    shared = client.submit(Job, job.model, job.known, pure=False)
     running: dict[Any, Found] = {}
-    staffed_at = time.monotonic()
+    had_workers_at = time.monotonic()
     while True:
         if threads := sum(client.nthreads().values()):
-            staffed_at = time.monotonic()
-        elif time.monotonic() - staffed_at > WORKERLESS_S:
+            had_workers_at = time.monotonic()
+        elif time.monotonic() - had_workers_at > WORKERLESS_S:
             raise TimeoutError(f"it has had no workers for {WORKERLESS_S:g} seconds")
         room = _QUEUED_PER_THREAD * max(threads, 1) - len(running)
         for file in itertools.islice(files, max(room, 0)):
             details = os.fsencode(file.path), file.stamp.size, __version__, shared.key
-            running[client.submit(_examine, shared, *details, pure=False)] = file
+            running[client.submit(_extract, shared, *details, pure=False)] = file
         if not running:
             return
         with suppress(TimeoutError):
@@ -83,7 +80,7 @@ def _finished(client: Any, files: Iterator[Found], brief: Brief) -> Iterator[tup
             yield running.pop(future), future
 
 
-def _examine(brief: Brief, name: bytes, size: int, release: str, run: str) -> Outcome | None:
+def _extract(job: Job, name: bytes, size: int, release: str, run: str) -> Outcome | None:
     """Each Dask thread keeps one worker process, so a bad file cannot take the thread with it."""
     path = Path(os.fsdecode(name))
     if release != __version__ or not os.access(path, os.R_OK) or path.stat().st_size != size:
@@ -93,7 +90,7 @@ def _examine(brief: Brief, name: bytes, size: int, release: str, run: str) -> Ou
             _this_thread.worker.stop()
         # Python denies children to a daemon, lest they be orphaned. Ours die with their parent.
         multiprocessing.current_process().daemon = False
-        _this_thread.run, _this_thread.worker = run, Worker(brief)
+        _this_thread.run, _this_thread.worker = run, Worker(job)
     worker = _this_thread.worker
     worker.begin(path)
     while (outcome := worker.poll()) is None:

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from earmark.database.ranking import highest
 from earmark.database.reader import Database
-from earmark_export.database import segments
+from earmark_export.database import index
 from tests.support.databases import (
     DIMENSIONS,
     best_rows,
@@ -78,7 +78,7 @@ def test_a_large_library_of_silence_can_be_written(tmp_path):
 
 
 def test_an_endless_tone_is_spread_over_cells_of_bounded_size(tmp_path, monkeypatch):
-    monkeypatch.setattr(segments, "MOST_ROWS_PER_CELL", 100)
+    monkeypatch.setattr(index, "MOST_ROWS_PER_CELL", 100)
     monkeypatch.setattr("earmark.database.cells.MOST_ROWS_PER_CELL", 100)
     tone = np.repeat(entry(0, 1).load_rows(), 450, axis=0)
     write(tmp_path, [entry(0, tone)], cells=True)

@@ -9,7 +9,7 @@ import pytest
 from earmark.database.reader import Database
 from earmark.database.verify import verify_database
 from earmark.errors import EarmarkError
-from earmark_export.database.destination import check_destination
+from earmark_export.database.staging import check_destination
 from tests.support.databases import entries, entry, snapshot, write
 
 OLD, NEW = entries([0, 1], 20), entries([1, 2, 3], 20)

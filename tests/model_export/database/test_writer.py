@@ -10,8 +10,8 @@ from earmark.database.manifest import MANIFEST, read_manifest
 from earmark.database.reader import Database
 from earmark.errors import EarmarkError
 from earmark.units import ROW_S
-from earmark_export.database import segments
-from earmark_export.database.kmeans import kmeans, nearest
+from earmark_export.database import index
+from earmark_export.database.quantiser import kmeans, nearest
 from tests.support.databases import DIMENSIONS, entries, entry, paths, snapshot, tiny_model, write
 
 
@@ -115,8 +115,8 @@ def test_after_much_change_the_index_is_as_a_fresh_export_makes_it(tmp_path):
 
 
 def test_memory_does_not_grow_with_the_rows(tmp_path, monkeypatch):
-    monkeypatch.setattr(segments, "_SAMPLE_ROWS", 2000)
-    monkeypatch.setattr(segments, "_BATCH_ROWS", 4000)
+    monkeypatch.setattr(index, "_SAMPLE_ROWS", 2000)
+    monkeypatch.setattr(index, "_BATCH_ROWS", 4000)
     rows, peaks = entry(0, 4000).load_rows(), []
     for count in (5, 40):
         tracks = [replace(entry(number, rows), load_rows=rows.copy) for number in range(count)]

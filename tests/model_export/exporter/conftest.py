@@ -18,7 +18,7 @@ def export(tmp_path, capsys, monkeypatch):
     for module in ("earmark.fingerprint.model", "earmark_export.catalogue.settings"):
         monkeypatch.setattr(f"{module}.DEFAULT_MODEL", exporter.model)
     if sys.platform == "linux":
-        monkeypatch.setattr("earmark_export.workers.process.start_method", lambda: "fork")
+        monkeypatch.setattr("earmark_export.workers.pool.start_method", lambda: "fork")
     store = files.store_recording
 
     def note_and_store(catalogue, digest, *rest):

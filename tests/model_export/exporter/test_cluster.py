@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from earmark_export import intake
+from earmark_export import ingest
 from earmark_export.workers import cluster
 from tests.support.databases import snapshot
 
@@ -25,14 +25,14 @@ def dask(tmp_path):
 
 
 def after_one_file(patch, action):
-    record, actions = intake.record_examined, [action]
+    record, actions = ingest.record_extracted, [action]
 
     def act_and_record(*arguments):
         while actions:
             actions.pop()()
         return record(*arguments)
 
-    patch.setattr(intake, "record_examined", act_and_record)
+    patch.setattr(ingest, "record_extracted", act_and_record)
 
 
 def test_no_failure_of_a_cluster_costs_a_track(export, dask, monkeypatch, caplog):

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from benchmarks.export_duplicates import is_merged, sketch
 from earmark.units import RATE_HZ
-from earmark_export.duplicates.shortlist import Shortlist
+from earmark_export.duplicates.identities import Shortlist
 from earmark_export.duplicates.sketch import PROFILE_SIZE
 from tests.support.encoding import save
 from tests.support.exporting import song, write_song

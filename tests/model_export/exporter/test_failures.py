@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import earmark_export.export
 from earmark.similar.timbre import Timbre
-from earmark_export import publish
 from earmark_export.catalogue import recordings
-from earmark_export.workers import examiner, pool, process
+from earmark_export.workers import extractor, pool
 from tests.support import wait_until
 from tests.support.databases import snapshot
 from tests.support.exporting import song, write_song
@@ -22,27 +22,27 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="patches reach w
 STALLING = """
 import os, pathlib, sys, time
 from earmark_export.cli import main
-from earmark_export.workers import examiner
-stream_file = examiner.stream_file
+from earmark_export.workers import extractor
+stream_file = extractor.stream_file
 def stall(path):
     if path.name == "9.flac":
         (path.parent.parent / "stalled").symlink_to(f"/proc/{os.getpid()}")
         time.sleep(600)
     return stream_file(path)
-examiner.stream_file = stall
+extractor.stream_file = stall
 sys.exit(main())
 """
 
 
 def at_file(monkeypatch, name, action):
-    stream_file = examiner.stream_file
+    stream_file = extractor.stream_file
 
     def stream(path):
         if path.name == name:
             action(path)
         return stream_file(path)
 
-    monkeypatch.setattr(examiner, "stream_file", stream)
+    monkeypatch.setattr(extractor, "stream_file", stream)
 
 
 def is_running(folder):
@@ -74,24 +74,24 @@ def test_a_hang_costs_one_file(export, monkeypatch):
     export(export.music)
     export.add(2)
     at_file(monkeypatch, "2.flac", lambda path: time.sleep(600))
-    monkeypatch.setattr(process, "PATIENCE_S", 0.5)
+    monkeypatch.setattr(pool, "TIMEOUT_S", 0.5)
     assert list(export()) == ["music/1.flac"]
     assert "2.flac: the decoder hung" in export.out
 
 
 def test_a_slow_file_that_makes_progress_is_not_taken_for_a_hang(export, monkeypatch):
     export.add(1)
-    stream_file = examiner.stream_file
+    stream_file = extractor.stream_file
 
     def dawdle(path):
         for chunk in np.array_split(np.concatenate(list(stream_file(path))), 30):
             time.sleep(0.1)
             yield chunk
 
-    monkeypatch.setattr(examiner, "stream_file", dawdle)
-    monkeypatch.setattr(process, "TICK_S", 0.2)
+    monkeypatch.setattr(extractor, "stream_file", dawdle)
     monkeypatch.setattr(pool, "TICK_S", 0.2)
-    monkeypatch.setattr(process, "PATIENCE_S", 2)
+    monkeypatch.setattr(pool, "TICK_S", 0.2)
+    monkeypatch.setattr(pool, "TIMEOUT_S", 2)
     assert len(export(export.music)) == 1
 
 
@@ -117,27 +117,27 @@ def test_a_known_file_that_cannot_be_read_today_keeps_its_track(export, monkeypa
     def refuse(*_):
         raise PermissionError(13, "Permission denied")
 
-    monkeypatch.setattr(examiner, "audio_digest", refuse)
+    monkeypatch.setattr(extractor, "audio_digest", refuse)
     assert export() == before
     assert "1.flac: permission denied" in export.out
 
 
 def test_the_biggest_files_are_begun_first(export, monkeypatch):
     paths, log = export.add(1, 2, 3, 4), export.root / "log"
-    stream_file = examiner.stream_file
+    stream_file = extractor.stream_file
 
     def stream(path):
         with log.open("a") as file:
             print(path, file=file)
         return stream_file(path)
 
-    monkeypatch.setattr(examiner, "stream_file", stream)
+    monkeypatch.setattr(extractor, "stream_file", stream)
     export(export.music)
     order = list(map(Path, log.read_text().splitlines()))
     assert order == sorted(paths, key=lambda path: -path.stat().st_size)
 
 
-@pytest.mark.parametrize("stage", [(Timbre, "push"), (publish, "timbre_attachment")])
+@pytest.mark.parametrize("stage", [(Timbre, "push"), (earmark_export.export, "timbre_attachment")])
 def test_a_failure_of_timbre_costs_no_track(export, monkeypatch, stage):
     export.add(1)
     monkeypatch.setattr(*stage, lambda *_, **__: 1 / 0)
@@ -159,7 +159,7 @@ def test_spawned_workers_give_the_same_bytes(export, monkeypatch):
     export(export.music)
     forked = snapshot(export.db)
     export.db, export.catalogue = export.root / "db2", export.root / "catalogue2"
-    monkeypatch.setattr(process, "start_method", lambda: "spawn")
+    monkeypatch.setattr(pool, "start_method", lambda: "spawn")
     export(export.music)
     assert snapshot(export.db) == forked
 

@@ -1,4 +1,4 @@
-from earmark_export import intake
+from earmark_export import ingest
 from tests.support.databases import paths, snapshot, tiny_model
 from tests.support.exporting import write_song
 
@@ -61,13 +61,13 @@ def test_a_drive_that_goes_during_a_change_of_model_loses_nothing(export, monkey
     export.add(1, 2)
     write_song(export.root / "other/3.flac", 3)
     export(export.music, export.root / "other")
-    before, examine = snapshot(export.db), intake.examine_here
+    before, extract = snapshot(export.db), ingest.extract_here
 
-    def unplug_and_examine(*arguments, **options):
+    def unplug_and_extract(*arguments, **options):
         export.music.rename(export.root / "away")
-        return examine(*arguments, **options)
+        return extract(*arguments, **options)
 
-    monkeypatch.setattr(intake, "examine_here", unplug_and_examine)
+    monkeypatch.setattr(ingest, "extract_here", unplug_and_extract)
     export("--model", other_model(export), status=2)
     assert snapshot(export.db) == before
     export("--model", "default")

@@ -51,7 +51,7 @@ def test_names_that_are_not_utf_8_are_exported_and_known_again(export):
     assert "0 added, 2 unchanged, 1 skipped" in export.out
 
 
-def test_covers_and_litter_are_passed_over_quietly(export):
+def test_covers_and_junk_are_passed_over_quietly(export):
     export.add(1)
     export.add(2, below=".Trash-1000/files")
     write_song(export.music / "3.flac.part", 3)

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from earmark.database.manifest import read_manifest
-from earmark_export import intake
+from earmark_export import ingest
 from tests.support.databases import flip_byte, paths, snapshot
 from tests.support.exporting import write_song
 
@@ -102,7 +102,7 @@ def test_a_folder_bound_from_the_same_drive_is_a_drive_too(export, monkeypatch):
     (bound,) = export.add(2, below="my nas")
     table = export.root / "mounts"
     table.write_text(f"/dev/sda {export.music}/my\\040nas ext4 rw 0 0\n")
-    monkeypatch.setattr("earmark_export.collection.mounts.MOUNT_TABLE", table)
+    monkeypatch.setattr("earmark_export.collection.walk.MOUNT_TABLE", table)
     export(export.music)
     bound.unlink()
     table.write_text("")
@@ -140,14 +140,14 @@ def test_a_collection_that_has_moved_goes_by_its_new_name(export):
 
 def test_the_write_ahead_log_does_not_grow_with_the_collection(export, monkeypatch):
     export.add(*range(12))
-    record, sizes = intake.record_examined, []
+    record, sizes = ingest.record_extracted, []
 
     def note_and_record(catalogue, *rest):
         catalogue.execute("PRAGMA wal_autocheckpoint = 1")
         sizes.append(Path(f"{export.catalogue}-wal").stat().st_size)
         return record(catalogue, *rest)
 
-    monkeypatch.setattr(intake, "record_examined", note_and_record)
+    monkeypatch.setattr(ingest, "record_extracted", note_and_record)
     export(export.music)
     assert sizes[-1] < 1.5 * sizes[1]
 

@@ -7,13 +7,12 @@ from sqlite3 import Connection
 
 from tqdm import tqdm
 
-from earmark_export.catalogue.files import record_examined, record_skipped
-from earmark_export.catalogue.survey import Survey
+from earmark_export.catalogue.files import record_extracted, record_skipped
+from earmark_export.catalogue.scan import Scan
 from earmark_export.collection.walk import Found, Stamp
-from earmark_export.request import Request
 from earmark_export.summary import Summary
-from earmark_export.workers.examiner import Brief, Skipped
-from earmark_export.workers.pool import Outcomes, examine_here, usable_cores
+from earmark_export.workers.extractor import Job, Skipped
+from earmark_export.workers.pool import Outcomes, extract_here, usable_cores
 
 
 class _Progress(tqdm):
@@ -29,19 +28,21 @@ class _Progress(tqdm):
         )
 
 
-def take_in(
+def ingest(
     catalogue: Connection,
-    survey: Survey,
-    brief: Brief,
+    scan: Scan,
+    job: Job,
     network_id: str,
-    request: Request,
     summary: Summary,
+    *,
+    scheduler: str | None,
+    jobs: int | None,
 ) -> None:
-    count, size = survey.count("pending")
+    count, size = scan.count("pending")
     if not count:
         return
     with (
-        closing(_outcomes(survey.pending(), brief, request)) as outcomes,
+        closing(_outcomes(scan.pending(), job, scheduler, jobs or usable_cores())) as outcomes,
         _Progress(count, size) as progress,
     ):
         for done, (file, outcome) in enumerate(outcomes, 1):
@@ -52,19 +53,18 @@ def take_in(
                 if outcome.may_pass:
                     summary.skipped.append((file.path, outcome.cause))
             else:
-                summary.changes[record_examined(catalogue, file, outcome, network_id)] += 1
+                summary.changes[record_extracted(catalogue, file, outcome, network_id)] += 1
             catalogue.commit()
             progress.set_description_str(f"{done:,}/{count:,} files", refresh=False)
             progress.update(file.stamp.size)
 
 
-def _outcomes(files: Iterable[Found], brief: Brief, request: Request) -> Outcomes:
-    jobs = request.jobs or usable_cores()
-    if request.scheduler is None:
-        return examine_here(files, brief, jobs=jobs)
-    from earmark_export.workers.cluster import examine_on_cluster
+def _outcomes(files: Iterable[Found], job: Job, scheduler: str | None, jobs: int) -> Outcomes:
+    if scheduler is None:
+        return extract_here(files, job, jobs=jobs)
+    from earmark_export.workers.cluster import extract_on_cluster
 
-    return examine_on_cluster(files, brief, address=request.scheduler, jobs=jobs)
+    return extract_on_cluster(files, job, address=scheduler, jobs=jobs)
 
 
 def _is_as_found(file: Found) -> bool:

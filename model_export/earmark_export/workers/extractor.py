@@ -23,7 +23,7 @@ _BATCH_SAMPLES = 1 << 16
 
 
 @dataclass(frozen=True)
-class Brief:
+class Job:
     model: bytes
     known: frozenset[str]  # digests of audio that need not be decoded
 
@@ -37,7 +37,7 @@ class Recording:
 
 
 @dataclass(frozen=True)
-class Examined:
+class Extracted:
     digest: str
     tags: Tags
     recording: Recording | None  # None if the audio was known
@@ -49,22 +49,22 @@ class Skipped:
     may_pass: bool = False  # the fault may be the machine's, so the next run tries again
 
 
-Outcome = Examined | Skipped
+Outcome = Extracted | Skipped
 
 
-class Examiner:
-    def __init__(self, brief: Brief, *, on_progress: Callable[[], None]) -> None:
-        self._model = Model(brief.model)
-        self._known = brief.known
+class Extractor:
+    def __init__(self, job: Job, *, on_progress: Callable[[], None]) -> None:
+        self._model = Model(job.model)
+        self._known = job.known
         self._on_progress = on_progress
 
-    def examine(self, path: Path) -> Outcome:
+    def extract(self, path: Path) -> Outcome:
         try:
             if not path.is_file():
                 return Skipped("not a regular file", may_pass=True)
             digest = audio_digest(path, self._on_progress)
             recording = None if digest in self._known else self._decode(path)
-            return Examined(digest, read_tags(path), recording)
+            return Extracted(digest, read_tags(path), recording)
         except EarmarkError as error:
             return Skipped(str(error), may_pass=isinstance(error.__cause__, OSError))
         except OSError as error:
