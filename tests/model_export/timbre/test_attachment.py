@@ -6,8 +6,8 @@ import pytest
 from earmark.database.reader import Database
 from earmark.errors import EarmarkError
 from earmark.similar.index import search, sounds_like
-from earmark_export.timbre import attachment, genres, svm
-from earmark_export.timbre.tags import tags_to_labels
+from earmark_export.timbre import attachment, genres
+from earmark_export.timbre.genres import tags_to_labels
 from tests.support import databases
 from tests.support.analysis import made_up_model, timbre_entries, write_timbres
 
@@ -68,15 +68,19 @@ def test_tags_that_have_nothing_to_do_with_the_sound_get_a_low_accuracy():
     assert int(made.summary.split()[2].rstrip("%")) < 50
 
 
-def test_the_svm_reaches_its_optimum():
-    rng = np.random.default_rng(0)
-    features = rng.normal(1, 0.3, (80, 5)).astype(np.float32)
-    labels = (features[:, 0] + rng.normal(0, 0.2, 80) > 1).astype(np.int8)
-    weights, signs = svm.fit(features, labels, 2)[:, 1], 2 * labels - 1
-    pull = (
-        2 * svm._COST * signs * np.maximum(1 - signs * (features @ weights[:-1] + weights[-1]), 0)
-    )
-    assert [*(pull @ features), pull.sum()] == pytest.approx([*weights[:-1], 0], abs=0.1)
+@pytest.mark.parametrize("present", [[0, 1], [0, 1, 2], [0, 2]])
+def test_the_svm_has_a_column_for_each_genre(present):
+    labels = np.array(present * 30, np.int8)
+    features = np.random.default_rng(0).normal(5, 0.1, (len(labels), 3)) + np.eye(3)[labels]
+    weights = genres.fit_svm(features.astype(np.float32), labels)
+    assert (features @ weights[:-1] + weights[-1]).argmax(axis=1).tolist() == labels.tolist()
+
+
+def test_without_scikit_learn_the_nearest_neighbours_vote(tmp_path):
+    with mock.patch.dict("sys.modules", sklearn=None):
+        made = write_timbres(tmp_path, MODELS, GENRES * 8)
+    assert made.summary.startswith("Genre: accuracy 100% by nearest neighbours (33% by guessing)")
+    assert ask(tmp_path, made_up_model(301)).genre == "Rock"
 
 
 def test_spellings_of_a_genre_are_one_genre():
