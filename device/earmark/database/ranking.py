@@ -24,7 +24,7 @@ def highest(scores: NDArray[Any], count: int) -> tuple[Ints, NDArray[Any]]:
     # find than partitions.
     winners = scores[: heats * _HEAT].reshape(_HEAT, heats, vectors).max(axis=0)
     finals = np.argpartition(winners.T.astype(np.float32, order="C"), -count)[:, -count:]
-    members = (finals[:, :, None] + heats * np.arange(_HEAT)).reshape(vectors, -1)
+    members = (finals[:, :, None] + heats * np.arange(_HEAT)).reshape(vectors, count * _HEAT)
     byes = np.tile(np.arange(heats * _HEAT, candidates), (vectors, 1))
     places = np.concatenate([members, byes], axis=1)
     return best_of(places, scores.take(places * vectors + np.arange(vectors)[:, None]), count)

@@ -14,6 +14,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +36,7 @@ _LENGTH = struct.Struct("<I")
 DEFAULT_MODEL = Path(__file__).parent.parent / "models" / "default.tflite"
 LARGEST_MODEL_BYTES = 64 << 20
 _RUNTIMES = ("ai_edge_litert", "tflite_runtime")
+_LARGEST_ERROR = 0.1  # of the known answer. Kernels that round to 8 bits differ by far less.
 
 State = list[Floats]
 
@@ -113,8 +115,8 @@ class Model:
         self.dimensions = int(outputs[0]["shape"][-1]) - 1
 
     @classmethod
-    def load(cls, path: Path = DEFAULT_MODEL) -> "Model":
-        return cls(read_model(path), origin=str(path))
+    def load(cls, path: str | os.PathLike[str] = DEFAULT_MODEL) -> "Model":
+        return cls(read_model(Path(path)), origin=os.fspath(path))
 
     def fresh_state(self) -> State:
         return [np.zeros(shape, np.float32) for shape in self._state_shapes]
@@ -149,10 +151,34 @@ def _interpreter(network: bytes, origin: str) -> Any:
     try:
         module = importlib.import_module(f"{runtime}.interpreter")
         with stderr_suppressed():  # it announces XNNPACK
-            interpreter = module.Interpreter(model_content=network, num_threads=1)
-            interpreter.allocate_tensors()
+            load = partial(module.Interpreter, model_content=network, num_threads=1)
+            plain = module.OpResolverType.BUILTIN_WITHOUT_DEFAULT_DELEGATES
+            known = _test_answer(load(experimental_op_resolver_type=plain))
+            interpreter = load()
+            answer = _test_answer(interpreter)
     except SystemError as error:
         raise EarmarkError("tflite-runtime needs numpy 1: run `pip install 'numpy<2'`.") from error
     except (ValueError, RuntimeError) as error:
         raise EarmarkError(f"TensorFlow Lite cannot run {origin}: {error}") from error
+    if not np.linalg.norm(answer - known) <= _LARGEST_ERROR * np.linalg.norm(known):
+        package = runtime.replace("_", "-")
+        version = getattr(sys.modules[runtime], "__version__", "")
+        raise EarmarkError(
+            f"{package} {version} computes wrong answers from {origin}, so nothing would be "
+            f"recognised. Run `pip install --upgrade {package}`."
+        )
     return interpreter
+
+
+def _test_answer(interpreter: Any) -> Floats:
+    """Make an interpreter ready, and return its output for a fixed input that is like noise.
+
+    The accelerated kernels of ai-edge-litert 1.2 and 1.3 compute garbage in silence, from some
+    shapes of layer. The plain ones are right, and give any network its known answer.
+    """
+    interpreter.allocate_tensors()
+    for tensor in interpreter.get_input_details():
+        chirp = np.sin(np.arange(tensor["shape"].prod(), dtype=np.float64) ** 2)
+        interpreter.set_tensor(tensor["index"], chirp.astype(np.float32).reshape(tensor["shape"]))
+    interpreter.invoke()
+    return interpreter.get_tensor(interpreter.get_output_details()[0]["index"])

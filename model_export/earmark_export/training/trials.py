@@ -80,7 +80,7 @@ class Trials:
         for holding, rows in stages if clip.music is not None else stages[-1:]:
             for version in own:
                 version[:, rows] = _LEFT_OUT
-            neighbours = Neighbours(*nearest(cosines, NEIGHBOURS))
+            neighbours = Neighbours(*nearest(cosines.T, NEIGHBOURS))
             if not (found := examine(library, heard, neighbours, self._cohort)):
                 continue
             alignments, best, evidence = found

@@ -1,7 +1,9 @@
 import hashlib
 from dataclasses import replace
 
+import numpy as np
 import pytest
+from ai_edge_litert import interpreter
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -9,6 +11,7 @@ from earmark.errors import EarmarkError
 from earmark.fingerprint import model
 from earmark.fingerprint.model import DEFAULT_MODEL, Model, Notes, pack_model, unpack_model
 from earmark.search.calibration import Calibration
+from tests.released import FIXTURES
 
 SHIPPED = DEFAULT_MODEL.read_bytes()
 NETWORK, NOTES = unpack_model(SHIPPED, origin="the shipped model")
@@ -57,3 +60,26 @@ def test_a_calibration_whose_parts_do_not_fit_is_refused(change):
 def test_a_missing_model_is_named(tmp_path):
     with pytest.raises(EarmarkError, match=r"absent\.tflite"):
         Model.load(tmp_path / "absent.tflite")
+
+
+def test_a_model_is_loaded_from_a_path_given_as_text():
+    assert Model.load(str(DEFAULT_MODEL)).network_id == Model(SHIPPED).network_id
+
+
+@pytest.mark.parametrize("fault", [-1.0, np.nan])
+@pytest.mark.parametrize("folder", ["float32", "int8", "earlier/float32"])
+def test_a_runtime_that_computes_garbage_is_refused(monkeypatch, folder, fault):
+    class Faulty(interpreter.Interpreter):
+        """Like ai-edge-litert 1.3, it goes wrong only with its accelerated kernels."""
+
+        def __init__(self, **options):
+            super().__init__(**options)
+            self.factor = 1 if "experimental_op_resolver_type" in options else fault
+
+        def get_tensor(self, index):
+            return super().get_tensor(index) * self.factor
+
+    monkeypatch.setattr(interpreter, "Interpreter", Faulty)
+    (path,) = (FIXTURES / folder).glob("model-*.tflite")
+    with pytest.raises(EarmarkError, match=r"ai-edge-litert [\d.]+ computes wrong answers"):
+        Model.load(path)
