@@ -8,9 +8,30 @@ from collections.abc import Iterable
 _DIRECTION_OVERRIDES = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
 
 
+# Letters whose accent is part of them, as far as Unicode is concerned, and typographers' quotes.
+_PLAIN_LETTERS = str.maketrans(
+    dict(zip("øłđðħ\u0131\u2018\u2019\u201c\u201d", "olddhi''\"\"", strict=True))
+    | {"æ": "ae", "œ": "oe", "þ": "th"}
+)
+
+
 def printable(text: str) -> str:
     """One line that cannot steer a terminal, and that encodes even if a file name did not."""
-    return "".join(_harmless(character) for character in text)
+    return text if text.isprintable() else "".join(map(_harmless, text))
+
+
+def fold(text: str) -> str:
+    """Without case or accents, for searching and comparing."""
+    if text.isascii():
+        return text.lower()
+    letters = unicodedata.normalize("NFKD", unicodedata.normalize("NFKD", text).casefold())
+    return "".join(c for c in letters if not unicodedata.combining(c)).translate(_PLAIN_LETTERS)
+
+
+def matches(query: str, *texts: str | None) -> bool:
+    """Whether every word of the query is in one of the texts, whatever its case and accents."""
+    searched = fold("\n".join(filter(None, texts)))
+    return all(word in searched for word in fold(query).split())
 
 
 def spreadsheet_row(values: Iterable[str | float | None]) -> str:

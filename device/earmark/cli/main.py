@@ -28,7 +28,7 @@ COMMANDS = {
     "resume": ("control", "listen again"),
     "reload": ("control", "make the daemon open its database again"),
     "history": ("history", "list past plays"),
-    "db": ("db", "describe or verify a database"),
+    "db": ("db", "describe, list or verify a database"),
     "doctor": ("doctor", "check this device, and say how to mend it"),
     "describe": ("describe", "find the tempo, beats, key and chords of any music"),
     "similar": ("similar", "find library tracks that sound like a file"),

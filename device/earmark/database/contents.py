@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from weakref import WeakValueDictionary
 
+from earmark.database.covers import Covers
 from earmark.database.files import REPAIR, Damaged, Folder, as_damage, check_content, check_size
 from earmark.database.index import Segment
 from earmark.database.manifest import SUBFOLDERS, File, Manifest, read_manifest
@@ -73,6 +74,8 @@ class Contents:
                 self.table = TrackTable(self._pack(self.table_file))
                 self.shards = Shards(followed.locate, manifest, self.table)
             self.segments = self._open_index(folder)
+            covers = Covers(self.root, manifest.having("attachment"), self.damage.note)
+            self.covers = self._held.enter_context(closing(covers))
             self._held = self._held.pop_all()
         for file in manifest.having("shard"):
             with self.damage.tolerating(file):

@@ -1,6 +1,7 @@
 """A database folder, searched piece by piece."""
 
 import threading
+from collections.abc import Iterator
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import Self
@@ -79,8 +80,17 @@ class Database:
         with self._damage.requiring(self._contents.table_file):
             return self._contents.table.track(index)
 
+    def tracks(self) -> Iterator[Track]:
+        return map(self.track, range(len(self)))
+
     def albums(self, index: int) -> list[Track]:
-        return [self.track(index)]
+        """A recording as each of its albums tags it, all under one id. `track(index)` is first."""
+        with self._damage.requiring(self._contents.table_file):
+            return self._contents.table.albums(index)
+
+    def cover(self, cover: str) -> bytes | None:
+        """The JPEG that a track's `cover` names, or None if there is none or it is damaged."""
+        return self._contents.covers.read(cover)
 
     def rows(self, track: int, start: int, stop: int) -> Floats:
         shards, start, stop = self._contents.shards, int(start), int(stop)

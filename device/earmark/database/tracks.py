@@ -37,18 +37,27 @@ class TrackTable:
         self._tag_offsets = running_total(self.records["tags_size"])
 
     def track(self, index: int) -> Track:
+        return self.albums(index)[0]
+
+    def albums(self, index: int) -> list[Track]:
         if not 0 <= index < len(self.records):
             raise IndexError(f"there is no track {index}")
         *_, size, crc = self.records[index].item()
         text = self._pack.piece(int(self._tag_offsets[index]), size, crc)
         try:
-            track = Track.from_json(json.loads(text))
-            is_typed = all(map(isinstance, vars(track).values(), TRACK_FIELDS.values()))
-            if is_typed and 0 <= track.duration < 1e9:
-                return track
+            stored = json.loads(text)
+            others = (stored | album for album in stored.get("albums", ()))
+            tracks = list(map(Track.from_json, (stored, *others)))
+            if all(map(_is_valid, tracks)):
+                return tracks
         except (ValueError, AttributeError, TypeError, RecursionError):
             pass
         raise Damaged("a track's tags cannot be read")
+
+
+def _is_valid(track: Track) -> bool:
+    is_typed = all(map(isinstance, vars(track).values(), TRACK_FIELDS.values()))
+    return is_typed and 0 <= track.duration < 1e9
 
 
 def running_total(counts: np.ndarray) -> Ints:

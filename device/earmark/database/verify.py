@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from earmark.database.contents import Contents, DamageLog, refuse_linked_subfolders
-from earmark.database.files import check_content
+from earmark.database.files import Damaged, check_content
 from earmark.database.manifest import File, Manifest, read_manifest
 from earmark.errors import EarmarkError
 
@@ -25,9 +25,12 @@ def verify_database(folder: Path) -> dict[str, str]:
         for file in manifest.files:
             if file.role != "shard":
                 _check_hash(folder, file, contents.damage)
+        covers = {cover for cover in contents.covers if contents.covers.read(cover)}
+        # Where a pack is damaged, that is the cause of the covers that are lacking.
+        known = None if contents.damage.found() else covers
         for number, file in enumerate(manifest.having("shard")):
             _check_hash(folder, file, contents.damage)
-            _read_tracks(contents, number)  # straight after, while the shard is still cached
+            _read_tracks(contents, number, known)  # straight after, while the shard is cached
         for segment in contents.segments:
             segment.check()
         return contents.damage.found()
@@ -45,12 +48,14 @@ def _check_hash(folder: Path, file: File, damage: DamageLog) -> None:
         check_content(folder / file.path, file.size, file.sha256)
 
 
-def _read_tracks(contents: Contents, shard: int) -> None:
+def _read_tracks(contents: Contents, shard: int, covers: set[str] | None) -> None:
     """The hashes show that files are as they were listed; this, that they make sense."""
     table = contents.table
     for track in np.flatnonzero(table.records["shard"] == shard).tolist():
         with contents.damage.tolerating(contents.table_file):
-            table.track(track)
+            named = {album.cover for album in table.albums(track) if album.cover}
+            if covers is not None and not named <= covers:
+                raise Damaged("a track's cover is missing")
         _, cause = contents.shards.read(track, 0, int(table.row_counts[track]))
         if cause:
             contents.damage.note(contents.shards.file_of(track), cause)

@@ -42,7 +42,7 @@ def _divide(members: Sequence[Member]) -> Iterator[list[Member]]:
     for member in members:
         group.append(member)
         rows += member.row_count
-        lot = int.from_bytes(hashlib.sha256(member.track.id.encode()).digest()[:4], "big")
+        lot = int.from_bytes(hashlib.sha256(member.id.encode()).digest()[:4], "big")
         if lot % _USUAL_ROWS < member.row_count or rows >= _MOST_ROWS:
             yield group
             group, rows = [], 0
@@ -64,7 +64,7 @@ def _shard_head(group: Sequence[Member], codec: PieceCodec) -> bytes:
 
 
 def _track_head(member: Member) -> bytes:
-    fields = {"id": member.track.id, "key": member.key, "rows": member.row_count}
+    fields = {"id": member.id, "key": member.key, "rows": member.row_count}
     return _open_map(fields, "pieces", -(-member.row_count // PIECE_ROWS))
 
 

@@ -20,17 +20,19 @@ from earmark.database.manifest import (
 )
 from earmark.database.pack import pack_arrays
 from earmark.database.shards import PieceCodec
-from earmark.database.tracks import TRACK_RECORD
+from earmark.database.tracks import LARGEST_TAGS_BYTES, TRACK_RECORD
 from earmark.errors import EarmarkError
 from earmark.events import Track
 from earmark.fingerprint.model import Model
+from earmark_export.database.covers import write_covers
 from earmark_export.database.entry import Entry, Member
 from earmark_export.database.index import write_index
 from earmark_export.database.shards import Place, write_shards
 from earmark_export.database.staging import Staging, check_destination, locked
 from earmark_export.lazy import Numbered
 
-_LONGEST_TAG = 10_000  # characters; even escaped, five of them fit the reader's limit
+_LONGEST_TEXT = 10_000  # characters. Tags are cut shorter as they are read, but a path is not.
+_MOST_ALBUMS = 100
 
 __all__ = ["PRECISIONS", "Entry", "Precision", "Written", "check_destination", "write_database"]
 
@@ -40,19 +42,33 @@ _MOST_TRACKS = 2_000_000
 def encode_tracks(members: Sequence[Member], places: Sequence[Place]) -> Iterator[bytes]:
     records = np.empty(len(members), TRACK_RECORD)
     for number, (member, place) in enumerate(zip(members, places, strict=True)):
-        tags = _encode_tags(member.track)
+        tags = _encode_tags(member.entry)
         records[number] = (member.key, member.row_count, *place, len(tags), zlib.crc32(tags))
         yield tags
     yield from pack_arrays({"tracks": records}, offset=int(records["tags_size"].sum()))
 
 
-def _encode_tags(track: Track) -> bytes:
-    # JSON, because its escapes can carry a file name that is not valid Unicode.
-    tags = {
-        name: value[:_LONGEST_TAG] if isinstance(value, str) else value
-        for name, value in vars(track).items()
-    }
-    return json.dumps(tags | {"duration": float(track.duration)}).encode() + b"\n"
+def _encode_tags(entry: Entry) -> bytes:
+    tags = _stored(entry.track)
+    albums = [
+        {name: value for name, value in _stored(other).items() if value != tags[name]}
+        for other in entry.other_albums[:_MOST_ALBUMS]
+    ]
+    while True:
+        # JSON, because its escapes can carry a file name that is not valid Unicode.
+        line = json.dumps(tags | {"albums": albums} if albums else tags).encode() + b"\n"
+        if len(line) <= LARGEST_TAGS_BYTES:
+            return line
+        if not albums:
+            raise EarmarkError(f"the tags of {tags['source']} are too long for a database.")
+        albums.pop()
+
+
+def _stored(track: Track) -> dict[str, object]:
+    return {
+        name: value[:_LONGEST_TEXT] if isinstance(value, str) else value
+        for name, value in track.to_json().items()
+    } | {"duration": float(track.duration)}
 
 
 @dataclass(frozen=True)
@@ -72,12 +88,18 @@ def write_database(
     tracks: Numbered[Entry],
     precision: Precision = "float32",
     attachments: Mapping[str, Iterable[bytes]] | None = None,
+    covers: Mapping[str, bytes] | None = None,
 ) -> Written:
-    """Tracks keep their order. The more it stays the same, the fewer shards are written again."""
+    """Tracks keep their order. The more it stays the same, the fewer shards are written again.
+
+    `covers` are by id, and each is looked up only if it has to be written.
+    """
     attachments = attachments or {}
     loaded = Model(model)
     _check_request(loaded, tracks, precision, attachments)
     members = [Member(tracks, number, loaded) for number in range(len(tracks))]
+    if len({member.id for member in members}) < len(members):
+        raise ValueError("two tracks have the same id")
     codec = PieceCodec(loaded.dimensions, precision)
     try:
         check_destination(folder)
@@ -86,7 +108,7 @@ def write_database(
             previous = check_destination(folder)  # another export may just have finished
             staging = Staging(folder, previous)
             try:
-                files = _stage(staging, model, members, codec, attachments)
+                files = _stage(staging, model, members, codec, attachments, covers or {})
                 manifest = encode_manifest(codec.dimensions, precision, files)
                 if is_too_large(manifest):
                     raise EarmarkError("the collection is too large for one database. Divide it.")
@@ -122,6 +144,7 @@ def _stage(
     members: Sequence[Member],
     codec: PieceCodec,
     attachments: Mapping[str, Iterable[bytes]],
+    covers: Mapping[str, bytes],
 ) -> list[File]:
     model_file = staging.add("model", [model])
     shards, places = write_shards(staging, members, codec)
@@ -130,6 +153,7 @@ def _stage(
         staging.add("tracks", encode_tracks(members, places)),
         *write_index(staging, members, codec.dimensions),
         *(staging.add("attachment", attachments[name], label=name) for name in sorted(attachments)),
+        *write_covers(staging, covers),
         *shards,
     ]
 
@@ -139,8 +163,6 @@ def _check_request(
 ) -> None:
     if precision not in PRECISIONS:
         raise ValueError(f"the precision must be one of {PRECISIONS}, not {precision!r}")
-    if len({entry.track.id for entry in tracks}) < len(tracks):
-        raise ValueError("two tracks have the same id")
     if not all(re.fullmatch("[a-z0-9_-]{1,64}", name) for name in attachments):
         raise ValueError("an attachment's name may have only a-z, 0-9, _ and -")
     if model.dimensions > MOST_DIMENSIONS:
