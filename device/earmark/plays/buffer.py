@@ -89,11 +89,11 @@ class FingerprintBuffer:
             heard, self._look_up(len(heard), self._is_skimmed), library.starts, speed=self.speed
         )
         found = align(library, heard, votes, speed=self.speed)
-        best: dict[int, float] = {}
-        for i in np.argsort(-found.scores):
-            if found.scores[i] > found.scores.max() / 2 and found.tracks[i] != verdict.track:
-                best.setdefault(int(found.tracks[i]), float(found.origins[i]) * STEP_S)
-        return list(best.items())
+        return [
+            (int(found.tracks[i]), float(found.origins[i]) * STEP_S)
+            for i in np.argsort(-found.scores)
+            if found.scores[i] > found.scores.max() / 2 and found.tracks[i] != verdict.track
+        ][:6]
 
     def _look_up(self, steps: int, skim: bool) -> Neighbours:
         known, find = self._neighbours, partial(self._matcher.neighbours, skim=skim)

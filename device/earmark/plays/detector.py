@@ -104,6 +104,10 @@ class Detector:
             self._alert_until = self._block + _ALERT_BLOCKS
         return self._best(buffer, favoured, since_s, everywhere=everywhere, skim=False)
 
+    def latest(self, buffer: FingerprintBuffer) -> Detection | None:
+        """The best in the last four seconds, with no favour."""
+        return _detect(buffer, WINDOWS[1][0], None, skim=False)
+
     @property
     def _is_skimming(self) -> bool:
         return self._block > self._alert_until
@@ -124,15 +128,9 @@ class Detector:
             if everywhere or self._block % period == 0
         }
         detections = [
-            Detection(
-                verdict,
-                buffer.start_s(steps),
-                buffer.heard[-steps:],
-                buffer.rivals(steps, verdict) if verdict.strength > 3 else [],
-            )
+            detection
             for steps in sorted(due)
-            if steps >= _FEWEST_STEPS
-            and (verdict := buffer.search(steps, favoured=favoured, skim=skim))
+            if steps >= _FEWEST_STEPS and (detection := _detect(buffer, steps, favoured, skim))
         ]
         return max(detections, key=lambda detection: odds_of(detection.verdict), default=None)
 
@@ -161,3 +159,12 @@ class Detector:
         speed = best_speed(self._matcher, power, verdict)
         is_near = abs(speed - buffer.speed) < _SAME_SPEED
         return None if is_near else speed
+
+
+def _detect(
+    buffer: FingerprintBuffer, steps: int, favoured: int | None, skim: bool
+) -> Detection | None:
+    if not (verdict := buffer.search(steps, favoured=favoured, skim=skim)):
+        return None
+    rivals = buffer.rivals(steps, verdict) if verdict.strength > 3 else []
+    return Detection(verdict, buffer.start_s(steps), buffer.heard[-steps:], rivals)

@@ -21,7 +21,7 @@ _SHIFTS = np.array([-1, 0, 1])
 # and to its speed.
 _PHASE_GAIN, _SPEED_GAIN = 0.4, 0.04
 _FIT_ROWS = 4
-_SAME_FIT = 0.03  # cosines of two copies of one passage differ by this, as their rows fall
+_SAME_FIT = 0.012  # two copies of one passage differ in cosine by about this
 _DECISIVE_LEAD = 20.0
 
 
@@ -87,7 +87,7 @@ class Follower:
                 cosines = heard.vectors[steps] @ row
                 ratio = float(heard.log_ratios(cosines, steps)[1])
             peak = float(vertex(*cosines).clip(-1, 1))
-            self.fits.append((_parabola(cosines, peak), float(heard.trust[steps[1]])))
+            self.fits.append((_fit(cosines, peak), float(heard.trust[steps[1]])))
             self._count(ratio)
             if self.holding and ratio > ROW_DOUBT:
                 self._keep_time((step + peak - place) * STEP_S * ratio / (ratio + 2))
@@ -139,10 +139,12 @@ class Rival:
             self._lead += rows * float(np.clip(trust * excess, -_LARGEST_MOVE, _LARGEST_MOVE))
 
 
-def _parabola(values: Floats, place: float) -> float:
-    """The parabola through values at -1, 0 and 1."""
-    before, middle, after = values.tolist()
-    return middle + place * (after - before) / 2 + place**2 * ((before + after) / 2 - middle)
+def _fit(cosines: Floats, peak: float) -> float:
+    """A row's cosine at `peak`, between heard steps at -1, 0 and 1."""
+    before, middle, after = cosines.tolist()
+    top = middle + peak * (after - before) / 2 + peak**2 * ((before + after) / 2 - middle)
+    # With no room to blur it, the true peak is sharper than a parabola.
+    return top + 0.09 * min(abs(peak), 0.5) * top**4
 
 
 def _gains(log_ratios: Floats) -> Floats:

@@ -153,7 +153,7 @@ class Listener:
                 rival.advance(buffer, play.follower)
             play.rivals = [rival for rival in play.rivals if not rival.is_out]
             if winner := next((rival for rival in play.rivals if rival.has_won), None):
-                return self._replace(play, winner)
+                return self._settle(play, winner, buffer)
             if play.follower.holding or any(rival.follower.holding for rival in play.rivals):
                 self._detector = Detector(self._matcher)
                 return []
@@ -214,7 +214,7 @@ class Listener:
         follower, *others = detection.followers(library)
         first_heard_s = follower.trace_back(buffer)
         if play := self._play_continued_by(detection):
-            play.carry_on(follower)
+            play.carry_on(follower, others)
             return []
         track, position_s = self._track_of(detection), detection.position_s(now_s)
         if self._play and self._previous and self._previous.is_fading_out(track, position_s, now_s):
@@ -236,6 +236,20 @@ class Listener:
         self._play = Play(started, follower, [Rival(other) for other in others])
         return [*events, started]
 
+    def _settle(self, play: Play, winner: Rival, buffer: FingerprintBuffer) -> list[Event]:
+        """A search confirms the rival: it may have won only by following the right one of a
+        passage's repeats, where the announced track was being followed at a wrong one.
+        """
+        detection = self._detector.latest(buffer)
+        if detection and detection.verdict.track == winner.follower.track:
+            return self._replace(play, winner)
+        play.rivals[play.rivals.index(winner)] = Rival(winner.follower)
+        return (
+            self._accept(detection, buffer)
+            if detection and self._play_continued_by(detection)
+            else []
+        )
+
     def _replace(self, play: Play, winner: Rival) -> list[Event]:
         """The rival has matched all along, so it takes over the play from its beginning."""
         now_s, follower, previous = self._block_end_s, winner.follower, self._previous
@@ -252,7 +266,7 @@ class Listener:
             resumes=None,
             replaces=play.started.play,
         )
-        rivals = [rival for rival in play.rivals if rival is not winner]
+        rivals = [rival for rival in play.rivals if rival.follower.track != follower.track]
         self._play = Play(started, follower, [*rivals, Rival(play.follower, has_lost=True)])
         return [play.end(now_s=now_s, time=started.time, replaced_by=started.play), started]
 

@@ -36,8 +36,11 @@ class Play:
     def furthest_s(self) -> float:
         return max(self._furthest_s, self.follower.last_position_s)
 
-    def carry_on(self, follower: Follower) -> None:
+    def carry_on(self, follower: Follower, others: Sequence[Follower]) -> None:
+        """Only a track that has been a rival from the start could have been the whole play."""
         self._furthest_s, self.follower = self.furthest_s, follower
+        tracks = {rival.follower.track for rival in self.rivals}
+        self.rivals = [Rival(other) for other in others if other.track in tracks] or self.rivals
 
     def is_over(self, now_s: float) -> bool:
         follower = self.follower
