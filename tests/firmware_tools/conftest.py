@@ -1,3 +1,3 @@
-from tests.support.device import bare_device, bundle, device, quick_python
+from tests.support.device import bare_device, bundle, device, index, quick_python, real_device
 
-__all__ = ["bare_device", "bundle", "device", "quick_python"]
+__all__ = ["bare_device", "bundle", "device", "index", "quick_python", "real_device"]

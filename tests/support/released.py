@@ -2,7 +2,6 @@
 
 import io
 import os
-import site
 import subprocess
 import sys
 import sysconfig
@@ -17,6 +16,8 @@ import pytest
 
 COMMIT = "073e373d8d5d"
 CHECKOUT = Path(__file__).parents[2]
+# For a .pth file. Python reads no further one in these folders, and so never finds the checkout.
+LIBRARIES = "\n".join(path for path in sys.path if path.endswith("site-packages"))
 
 
 @dataclass(frozen=True)
@@ -62,9 +63,7 @@ def install_release(folder):
     packages = Path(sysconfig.get_path("purelib", "venv", {"base": release.folder}))
     with zipfile.ZipFile(next(source.glob("dist/*.whl"))) as wheel:
         wheel.extractall(packages)
-    # Plain paths: Python reads no .pth file in them, and so never finds the checkout's code.
-    libraries = {*site.getsitepackages(), *(path for path in sys.path if "site-packages" in path)}
-    (packages / "libraries.pth").write_text("\n".join(sorted(libraries)))
+    (packages / "libraries.pth").write_text(LIBRARIES)
     for script in metadata.Distribution.at(next(packages.glob("*.dist-info"))).entry_points:
         (release.bin / script.name).write_text(
             f"#!{release.bin}/python\nimport sys\nfrom {script.module} import {script.attr}\n"

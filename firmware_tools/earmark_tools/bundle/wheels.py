@@ -1,27 +1,34 @@
-"""Fetches the wheels that a device needs, on a workstation that may be nothing like it."""
+"""A release's wheels: the locked libraries, and Earmark's own code from wherever it is installed.
 
+The workstation may be nothing like the device, and needs no checkout.
+"""
+
+import base64
+import hashlib
 import importlib.util
+import io
 import re
 import subprocess
 import sys
 import zipfile
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from email.parser import BytesParser
 from importlib import metadata
 from pathlib import Path
 
 from packaging.requirements import Requirement
-from packaging.utils import canonicalize_name, parse_wheel_filename
 
+import earmark
+import earmark_export
 from earmark.errors import EarmarkError
 
-# What the `earmark` package imports. The distribution's other dependencies serve the workstation.
-DEVICE_DISTRIBUTIONS = frozenset(
-    ("ai-edge-litert", "av", "msgpack", "numpy", "paho-mqtt", "soundfile", "soxr")
-)
+ARCHITECTURES = ("aarch64", "x86_64")
+LOCK_FILE = Path(__file__).with_name("requirements.lock")
+# Listening, the page and learning need every other dependency.
+WORKSTATION_ONLY = ("flatbuffers", "matplotlib", "packaging", "scikit-learn", "scipy")
+
 _OLDEST_GLIBC = 17  # manylinux2014
 _BOOKWORM_GLIBC = 36
-_MOST_ROUNDS = 10
 
 
 @dataclass(frozen=True)
@@ -29,7 +36,11 @@ class Target:
     arch: str
     python: str
 
-    def needs(self, requirement: Requirement) -> bool:
+    def __str__(self) -> str:
+        return f"{self.arch} and Python {self.python}"
+
+    def select(self, lines: Iterable[str]) -> list[Requirement]:
+        """The requirements that apply to this target. pip would judge them by this machine."""
         environment = {
             "extra": "",
             "implementation_name": "cpython",
@@ -41,24 +52,34 @@ class Target:
             "python_version": self.python,
             "sys_platform": "linux",
         }
-        return requirement.marker is None or requirement.marker.evaluate(environment)
+        requirements = map(Requirement, lines)
+        return [r for r in requirements if r.marker is None or r.marker.evaluate(environment)]
 
 
-def device_requirements(target: Target) -> list[str]:
-    return _needed(metadata.requires("earmark") or [], target, only=DEVICE_DISTRIBUTIONS)
+def locked_requirements(target: Target) -> list[str]:
+    lines = LOCK_FILE.read_text(encoding="utf-8").splitlines()
+    pins = target.select(line for line in lines if line and not line.startswith("#"))
+    return [f"{pin.name}{pin.specifier}" for pin in pins]
 
 
 def fetch_wheels(target: Target, folder: Path) -> list[Path]:
-    """pip judges a dependency's markers by this machine, so they are judged again for `target`."""
-    roots = device_requirements(target)
-    wanted = set(roots)
-    for attempt in range(_MOST_ROUNDS):
-        wheels = _download(sorted(wanted), target, folder / str(attempt))
-        used, unmet = _follow(roots, wheels, target)
-        if not unmet:
-            return sorted(used)
-        wanted |= unmet
-    raise EarmarkError(f"pip did not fetch {', '.join(sorted(unmet))}.")
+    if not importlib.util.find_spec("pip"):
+        raise EarmarkError(f"bundling needs pip. Run `{sys.executable} -m ensurepip`.")
+    # pip takes each of these tags literally, and prefers the earlier ones.
+    tags = [f"manylinux_2_{minor}" for minor in range(_BOOKWORM_GLIBC, _OLDEST_GLIBC - 1, -1)]
+    command = [
+        *(sys.executable, "-m", "pip", "download", "--quiet", "--disable-pip-version-check"),
+        *("--no-deps", "--only-binary=:all:", "--implementation=cp"),
+        *(f"--platform={tag}_{target.arch}" for tag in (*tags, "manylinux2014")),
+        f"--python-version={target.python}",
+        f"--dest={folder}",
+        *locked_requirements(target),
+    ]
+    done = subprocess.run(command, capture_output=True, text=True, errors="replace")
+    if done.returncode:
+        last_words = "\n".join(line[:300] for line in done.stderr.splitlines()[-3:])
+        raise EarmarkError(f"pip could not fetch wheels for {target}:\n{last_words}")
+    return sorted(folder.glob("*.whl"))
 
 
 def glibc_needed(wheels: list[Path]) -> str:
@@ -66,54 +87,46 @@ def glibc_needed(wheels: list[Path]) -> str:
     return f"2.{max([_OLDEST_GLIBC, *(min(map(int, tags)) for tags in minors if tags)])}"
 
 
-def _download(requirements: list[str], target: Target, folder: Path) -> list[Path]:
-    if not importlib.util.find_spec("pip"):
-        raise EarmarkError(f"bundling needs pip. Run `{sys.executable} -m ensurepip`.")
-    # pip takes each of these tags literally, and prefers the earlier ones.
-    tags = [f"manylinux_2_{minor}" for minor in range(_BOOKWORM_GLIBC, _OLDEST_GLIBC - 1, -1)]
-    command = [
-        *(sys.executable, "-m", "pip", "download", "--quiet", "--disable-pip-version-check"),
-        *("--only-binary=:all:", "--implementation=cp", f"--python-version={target.python}"),
-        *(f"--platform={tag}_{target.arch}" for tag in (*tags, "manylinux2014")),
-        f"--dest={folder}",
-        *requirements,
-    ]
-    done = subprocess.run(command, capture_output=True, text=True, errors="replace")
-    if done.returncode:
-        last_words = "\n".join(line[:300] for line in done.stderr.splitlines()[-3:])
-        raise EarmarkError(
-            f"pip could not fetch wheels for {target.arch} and Python {target.python}:\n"
-            f"{last_words}"
-        )
-    return list(folder.glob("*.whl"))
+def own_wheel(target: Target) -> tuple[str, bytes]:
+    """The name and content of a wheel of `earmark`, and of the exporter that learning runs."""
+    files = {
+        path.relative_to(package.parent).as_posix(): path.read_bytes()
+        for package in (Path(module.__path__[0]) for module in (earmark, earmark_export))
+        for path in package.rglob("*")
+        if path.is_file() and "__pycache__" not in path.parts and not path.name.startswith(".")
+    }
+    if licence := metadata.distribution("earmark").read_text("licenses/LICENSE"):
+        files["earmark/LICENSE"] = licence.encode()
+    return build_wheel("earmark", earmark.__version__, files, locked_requirements(target))
 
 
-def _follow(roots: list[str], wheels: list[Path], target: Target) -> tuple[set[Path], set[str]]:
-    """The wheels that `roots` lead to, and the requirements that none of them meets."""
-    by_name = {parse_wheel_filename(wheel.name)[0]: wheel for wheel in wheels}
-    used, unmet, waiting = set[Path](), set[str](), list(roots)
-    while waiting:
-        requirement = Requirement(waiting.pop())
-        wheel = by_name.get(canonicalize_name(requirement.name))
-        if not wheel or not requirement.specifier.contains(
-            parse_wheel_filename(wheel.name)[1], prereleases=True
-        ):
-            unmet.add(str(requirement))
-        elif wheel not in used:
-            used.add(wheel)
-            waiting += _needed(_declared_by(wheel), target)
-    return used, unmet
+def build_wheel(
+    name: str, version: str, files: Mapping[str, bytes], requirements: Sequence[str] = ()
+) -> tuple[str, bytes]:
+    info = f"{name}-{version}.dist-info"
+    headers = ["Metadata-Version: 2.1", f"Name: {name}", f"Version: {version}"]
+    headers += [f"Requires-Dist: {requirement}" for requirement in requirements]
+    members = {
+        **files,
+        f"{info}/METADATA": "\n".join([*headers, ""]).encode(),
+        f"{info}/WHEEL": b"Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n",
+    }
+    record = [_record_line(path, data) for path, data in sorted(members.items())]
+    members[f"{info}/RECORD"] = "".join([*record, f"{info}/RECORD,,\n"]).encode()
+    return f"{name}-{version}-py3-none-any.whl", reproducible_zip(members)
 
 
-def _declared_by(wheel: Path) -> list[str]:
-    with zipfile.ZipFile(wheel) as archive:
-        name = next(filter(re.compile(r"[^/]+\.dist-info/METADATA").fullmatch, archive.namelist()))
-        return BytesParser().parsebytes(archive.read(name)).get_all("Requires-Dist", [])
+def reproducible_zip(files: Mapping[str, bytes]) -> bytes:
+    """Without dates, so that the same code is always the same release."""
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for name in sorted(files):
+            member = zipfile.ZipInfo(name)
+            member.external_attr = 0o100644 << 16
+            archive.writestr(member, files[name], zipfile.ZIP_DEFLATED)
+    return buffer.getvalue()
 
 
-def _needed(lines: list[str], target: Target, only: frozenset[str] | None = None) -> list[str]:
-    return [
-        f"{requirement.name}{requirement.specifier}"
-        for requirement in map(Requirement, lines)
-        if target.needs(requirement) and (not only or canonicalize_name(requirement.name) in only)
-    ]
+def _record_line(path: str, data: bytes) -> str:
+    digest = base64.urlsafe_b64encode(hashlib.sha256(data).digest()).rstrip(b"=").decode()
+    return f"{path},sha256={digest},{len(data)}\n"

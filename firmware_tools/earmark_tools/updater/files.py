@@ -1,12 +1,12 @@
 """Changes to files that either happen whole or do not happen, and that are harmless to repeat."""
 
+import hashlib
 import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-
-from earmark_tools.updater.listing import sha256
+from typing import IO
 
 
 @contextmanager
@@ -38,6 +38,13 @@ def put_link(path: Path, target: Path | str) -> None:
     if not path.is_symlink() or path.readlink() != Path(target):
         with replacing(path) as draft:
             draft.symlink_to(target)
+
+
+def sha256(file: IO[bytes]) -> str:
+    digest = hashlib.sha256()
+    while block := file.read(1 << 20):
+        digest.update(block)
+    return digest.hexdigest()
 
 
 def has_content(path: Path, digest: str) -> bool:

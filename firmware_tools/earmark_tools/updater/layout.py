@@ -1,7 +1,8 @@
 """Where things are on a device.
 
 Releases and databases are named for their content. A pair is a folder of links to one of each, so
-that moving the one link `current` switches both.
+that moving the one link `current` switches both. Whatever the service itself writes, such as the
+history and learned records, is in the state folder, which no switch touches.
 """
 
 import fcntl
@@ -14,11 +15,13 @@ from pathlib import Path
 from earmark_tools.updater.files import put_link, remove
 from earmark_tools.updater.programs import say
 
+NO_DATABASE = "none"
+
 
 @dataclass(frozen=True)
 class Pair:
     release: str  # VERSION-DIGEST
-    database: str  # ID-DIGEST
+    database: str  # ID-DIGEST, or NO_DATABASE
 
     @property
     def name(self) -> str:
@@ -29,11 +32,12 @@ class Pair:
         return self.release.rpartition("-")[0]
 
     @property
-    def database_id(self) -> str:
-        return self.database.rpartition("-")[0]
+    def database_id(self) -> str | None:
+        return None if self.database == NO_DATABASE else self.database.rpartition("-")[0]
 
     def __str__(self) -> str:
-        return f"Earmark {self.release} with database {self.database_id}"
+        database = f"database {self.database_id}" if self.database_id else "no database"
+        return f"Earmark {self.release} with {database}"
 
 
 class Layout:

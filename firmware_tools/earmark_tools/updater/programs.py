@@ -10,7 +10,7 @@ from earmark.errors import EarmarkError
 from earmark.text import printable
 
 _TIMEOUT_S = 1800  # the longest step reads a whole database from an SD card
-_LINES_QUOTED = 3
+_LINES_QUOTED = 4
 
 
 def run(program: Path | str, *arguments: Path | str) -> str:
@@ -32,7 +32,8 @@ def run(program: Path | str, *arguments: Path | str) -> str:
     except (subprocess.TimeoutExpired, OSError) as error:
         raise EarmarkError(f"{name} did not run: {error}") from None
     if done.returncode:
-        last_words = "\n".join(done.stderr.splitlines()[-_LINES_QUOTED:])
+        tails = (text.splitlines()[-_LINES_QUOTED:] for text in (done.stdout, done.stderr))
+        last_words = "\n".join(line for tail in tails for line in tail)
         raise EarmarkError(last_words or f"{name} ended with status {done.returncode}")
     return done.stdout
 

@@ -11,7 +11,8 @@ from earmark_tools.updater.layout import Layout, Pair
 from earmark_tools.updater.programs import run, say
 
 DAEMON = "earmark.service"
-GUARD = "earmark-recover.service"
+PAGE = "earmark-web.service"
+RECOVERY = "earmark-recover.service"
 _COMMANDS = ("earmark", "earmark-update")
 
 
@@ -30,15 +31,48 @@ class System:
             if os.path.lexists(path) and not self._is_our_link(path):
                 raise EarmarkError(f"{path} is in the way, and is not the installer's. Move it.")
 
-    def adopt(self, pair: Pair) -> None:
+    def install_files(self, pair: Pair) -> None:
         """Make the system's files those of `pair`."""
         self._copy(pair, DAEMON, self._units / DAEMON)
+        if self.has_page(pair) and (self._units / PAGE).exists():
+            self._copy(pair, PAGE, self._units / PAGE)
         self._copy(pair, "earmark.sysusers", self._users)
         self._run_if_present("systemd-sysusers", self._users)
         for name in _COMMANDS:
             put_link(self._commands / name, self._layout.current / "bin" / name)
         self._layout.state.mkdir(mode=0o750, parents=True, exist_ok=True)
         put_link(self._database, self._layout.current / "db")
+
+    def has_page(self, pair: Pair) -> bool:
+        return (self._layout.release(pair) / "systemd" / PAGE).exists()
+
+    def lacks_page(self, pair: Pair) -> bool:
+        """As when 0.1.0's updater, which knows of no page, has installed a later release."""
+        return self.has_page(pair) and not (self._units / PAGE).exists()
+
+    def add_or_remove_page(self, pair: Pair) -> None:
+        """Only once `pair` is confirmed: 0.1.0's recovery could not take this back."""
+        if self.lacks_page(pair):
+            self.enable(PAGE)  # first, so that a unit without it is one that its owner disabled
+            self._copy(pair, PAGE, self._units / PAGE)
+            self.restart_page()
+        elif not self.has_page(pair):
+            self._remove_unit(PAGE)
+
+    def restart_page(self) -> None:
+        """Unless its owner has turned it off. Its unit does not start in a release without it."""
+        if (self._units / PAGE).exists():
+            verb = "restart" if (self._wanted / PAGE).is_symlink() else "try-restart"
+            try:
+                self._systemctl("daemon-reload")
+                self._systemctl(verb, PAGE)
+            except EarmarkError:
+                say("Warning: the page did not start. `journalctl -u earmark-web` says why.")
+
+    def is_active(self, unit: str) -> bool:
+        with suppress(EarmarkError):
+            return self._systemctl("is-active", unit).strip() == "active"
+        return False
 
     def offer_config(self, text: bytes) -> None:
         path = self._layout.config
@@ -53,34 +87,38 @@ class System:
     def enable(self, unit: str) -> None:
         put_link(self._wanted / unit, self._units / unit)
 
-    def prepare_guard(self, trusted: Pair) -> None:
-        """The guard comes from the release that it falls back to, never from the one on trial."""
-        self._copy(trusted, GUARD, self._units / GUARD)
-        self.enable(GUARD)
+    def prepare_recovery(self, trusted: Pair) -> None:
+        """The unit comes from the release that it falls back to, never from the one on trial."""
+        self._copy(trusted, RECOVERY, self._units / RECOVERY)
+        self.enable(RECOVERY)
 
     def restart(self, unit: str) -> None:
         """Return once the unit says that it is ready, or raise."""
-        if self.is_booted:
-            self._run_if_present("systemctl", "daemon-reload")
-            self._run_if_present("systemctl", "restart", unit)
+        self._systemctl("daemon-reload")
+        self._systemctl("restart", unit)
 
     def last_log_lines(self) -> str:
         with suppress(EarmarkError):
             return self._run_if_present("journalctl", "-q", "-t", "earmark", "-n3", "-ocat")
         return ""
 
-    def withdraw(self) -> None:
-        for unit in (GUARD, DAEMON):
-            if self.is_booted and (self._units / unit).exists():
-                self._run_if_present("systemctl", "stop", unit)
-            remove(self._wanted / unit)
-            remove(self._units / unit)
+    def uninstall(self) -> None:
+        for unit in (RECOVERY, PAGE, DAEMON):
+            self._remove_unit(unit)
         remove(self._users)
         for path in (self._database, *(self._commands / name for name in _COMMANDS)):
             if self._is_our_link(path):
                 remove(path)
-        if self.is_booted:
-            self._run_if_present("systemctl", "daemon-reload")
+
+    def _remove_unit(self, unit: str) -> None:
+        if (self._units / unit).exists():
+            self._systemctl("stop", unit)
+            remove(self._units / unit)
+            self._systemctl("daemon-reload")
+        remove(self._wanted / unit)
+
+    def _systemctl(self, *words: str) -> str:
+        return self._run_if_present("systemctl", *words) if self.is_booted else ""
 
     def _copy(self, pair: Pair, name: str, path: Path) -> None:
         put_file(path, (self._layout.release(pair) / "systemd" / name).read_bytes(), flush=True)

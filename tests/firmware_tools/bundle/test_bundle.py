@@ -1,117 +1,93 @@
 """The real command and the real pip, with a folder of small wheels in place of an index."""
 
-import ast
 import json
-import platform
 import shutil
 import subprocess
 import sys
-import sysconfig
 import tarfile
+import tomllib
 import zipfile
-from pathlib import Path
 
 import pytest
 from hatchling.builders.wheel import WheelBuilder
 from packaging.utils import canonicalize_name
 
-import earmark
-from earmark_tools.bundle.own_code import build_wheel
-from earmark_tools.bundle.wheels import DEVICE_DISTRIBUTIONS, Target, fetch_wheels, glibc_needed
+from earmark_tools.bundle.wheels import (
+    WORKSTATION_ONLY,
+    Target,
+    fetch_wheels,
+    glibc_needed,
+    locked_requirements,
+)
 from earmark_tools.cli import main
-from tests.support.device import PYTHON, write_program
-
-# Starts the real daemon, and returns when it is ready, as systemd does.
-SYSTEMCTL = """#!/bin/sh
-root=${0%/usr/bin/systemctl}
-case $* in
-"restart earmark.service")
-    "$root/opt/earmark/current/bin/earmark" listen --config "$root/etc/earmark/earmark.toml" \\
-        >"$root/run/log" 2>&1 &
-    echo $! > "$root/run/pid"
-    until grep -qs "listening for" "$root/run/log"; do kill -0 $! || exit 1; sleep 0.1; done ;;
-"stop earmark.service") kill $(cat "$root/run/pid") ;;
-esac
-"""
-
-
-@pytest.fixture
-def offer(tmp_path, monkeypatch):
-    """Adds a wheel to the folder. Each leads to the libraries that these tests run on."""
-    folder = tmp_path / "index"
-    folder.mkdir()
-    monkeypatch.setenv("PIP_NO_INDEX", "1")
-    monkeypatch.setenv("PIP_FIND_LINKS", str(folder))
-
-    def add(name, version="99", tag="py3-none-any", requires=()):
-        files = {f"{name}.pth": sysconfig.get_path("purelib").encode()}
-        file_name, wheel = build_wheel(name.replace("-", "_"), version, files, requires)
-        (folder / file_name.replace("py3-none-any", tag)).write_bytes(wheel)
-
-    for name in DEVICE_DISTRIBUTIONS:
-        add(name)
-    return add
+from tests.support.device import TARGET_FLAGS, THIS_MACHINE
 
 
 def make_bundle(*words):
     return main(["bundle", *map(str, words)])
 
 
-def test_a_real_bundle_installs_and_its_daemon_recognises(
-    offer, library, bare_device, home, tmp_path
-):
-    pytest.importorskip("pyaudio")
-    root, output, config = bare_device.root, tmp_path / "earmark.tar", tmp_path / "mine.toml"
-    config.write_text(
-        f'database = "{root}/var/lib/earmark/db"\nstate_folder = "{home}"\n'
-        f'socket = "{home}/socket"\n[microphone]\ndevice = "not plugged in"\n'
-    )
-    target = ["--arch", platform.machine(), "--python", PYTHON]
-    assert make_bundle("--db", library.db, *target, "--config", config, "-o", output) == 0
+def locked(target):
+    return dict(pin.split("==") for pin in locked_requirements(target))
+
+
+def test_a_real_bundle_installs_and_its_daemon_recognises(index, library, real_device, tmp_path):
+    output, config = tmp_path / "earmark.tar", real_device.config.rename(tmp_path / "mine.toml")
+    assert make_bundle("--db", library.db, *TARGET_FLAGS, "--config", config, "-o", output) == 0
     assert output.stat().st_mode & 0o077 == 0
-
-    write_program(root / "usr/bin/systemctl", SYSTEMCTL)
-    try:
-        assert bare_device.update("install", output) == 0
-        command = [root / "usr/local/bin/earmark", "identify", "--socket", home / "socket"]
-        answer = subprocess.check_output([*command, "--json", library.tunes[1].path])
-        assert json.loads(answer)["match"]["track"]["title"] == library.tunes[1].title
-    finally:
-        bare_device.update("uninstall")
+    assert real_device.update("install", output) == 0
+    answer = real_device.ask("identify", library.tunes[1].path)
+    assert answer["match"]["track"]["title"] == library.tunes[1].title
 
 
-def test_wheels_suit_the_device_and_not_this_machine(offer, tmp_path):
-    requires = ["arm; platform_machine == 'aarch64'", f"here; python_version == '{PYTHON}'"]
-    offer("numpy", "100", "cp399-cp399-manylinux_2_27_aarch64.manylinux_2_28_aarch64", requires)
-    offer("numpy", "101", "cp399-cp399-manylinux_2_39_aarch64")  # too new for bookworm
-    offer("numpy", "102", "cp399-cp399-manylinux_2_28_x86_64")
-    offer("arm", tag="cp311-abi3-manylinux2014_aarch64")
-    offer("here")
-    wheels = fetch_wheels(Target("aarch64", "3.99"), tmp_path / "downloads")
-    versions = dict(wheel.name.split("-")[:2] for wheel in wheels)
-    assert set(map(canonicalize_name, versions)) == {*DEVICE_DISTRIBUTIONS, "arm"}
-    assert (versions["numpy"], glibc_needed(wheels)) == ("100", "2.27")
+def test_a_release_that_cannot_decode_is_never_switched_to(index, bare_device, tmp_path, capsys):
+    broken = {"av/__init__.py": b"raise TypeError('an argument has gone')"}
+    index.offer("av", locked(THIS_MACHINE)["av"], files=broken)
+    assert make_bundle("--no-database", *TARGET_FLAGS, "-o", tmp_path / "earmark.tar") == 0
+    pytest.importorskip("pyaudio")
+    assert bare_device.update("install", tmp_path / "earmark.tar") == 2
+    assert "first.m4a" in capsys.readouterr().err.partition("does not run here")[2]
+    assert not (bare_device.home / "current").exists()
 
 
-def test_a_wheel_that_does_not_exist_is_named(offer, library, tmp_path, capsys):
-    next(tmp_path.glob("index/soxr*")).unlink()
-    assert make_bundle("--db", library.db, "--arch", "aarch64", "-o", tmp_path / "x.tar") == 2
+@pytest.mark.parametrize("python", ["3.11", "3.13"])
+def test_wheels_are_the_locked_ones_for_the_device_and_not_this_machine(index, tmp_path, python):
+    target = Target("aarch64", python)
+    versions, abi = locked(target), "-".join([f"cp{python.replace('.', '')}"] * 2)
+    for name, version in versions.items():
+        index.offer(name, version)
+        index.offer(name, "9999")
+    for tag in ("manylinux_2_27_aarch64", "manylinux_2_39_aarch64", "manylinux_2_28_x86_64"):
+        index.offer("numpy", versions["numpy"], tag=f"{abi}-{tag}")
+    wheels = fetch_wheels(target, tmp_path / "downloads")
+    fetched = (wheel.name.split("-")[:2] for wheel in wheels)
+    assert {canonicalize_name(name): version for name, version in fetched} == versions
+    assert glibc_needed(wheels) == "2.27"  # 2.39 is too new for bookworm
+
+
+@pytest.mark.parametrize("python", ["3.11", "3.13"])
+def test_the_lock_file_meets_every_dependency_of_a_device(request, python):
+    project = tomllib.loads((request.config.rootpath / "pyproject.toml").read_text())["project"]
+    target = Target("aarch64", python)
+    for requirement in target.select(project["dependencies"]):
+        if (name := canonicalize_name(requirement.name)) not in WORKSTATION_ONLY:
+            assert locked(target).get(name, "0") in requirement.specifier, "run `make lock`"
+
+
+def test_a_bundle_is_for_the_current_raspberry_pi_os_by_default(index, tmp_path):
+    for name, version in locked(Target("aarch64", "3.13")).items():
+        index.offer(name, version)
+    assert make_bundle("--no-database", "--arch", "aarch64", "-o", tmp_path / "x.tar") == 0
+    with tarfile.open(tmp_path / "x.tar") as archive:
+        description = json.load(archive.extractfile("earmark-bundle/bundle.json"))
+    assert (description["release"]["python"], description["database"]) == ("3.13", None)
+
+
+def test_a_wheel_that_does_not_exist_is_named(index, library, tmp_path, capsys):
+    next(index.folder.glob("soxr*")).unlink()
+    assert make_bundle("--db", library.db, *TARGET_FLAGS, "-o", tmp_path / "x.tar") == 2
     assert "soxr" in capsys.readouterr().err
     assert not (tmp_path / "x.tar").exists()
-
-
-def test_the_device_gets_exactly_the_libraries_that_its_code_imports():
-    modules = {"ai_edge_litert"}  # imported by name, since there is a choice of runtimes
-    for path in Path(earmark.__file__).parent.rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_bytes())):
-            if isinstance(node, ast.Import):
-                modules |= {alias.name.split(".")[0] for alias in node.names}
-            elif isinstance(node, ast.ImportFrom):
-                modules.add(node.module.split(".")[0])
-    # PyAudio comes from Debian. `describe --plot` alone wants matplotlib, and says so.
-    modules -= {*sys.stdlib_module_names, "earmark", "pyaudio", "matplotlib"}
-    names = {"paho-mqtt" if module == "paho" else canonicalize_name(module) for module in modules}
-    assert names == DEVICE_DISTRIBUTIONS
 
 
 def test_a_bundle_is_reproducible_and_takes_nothing_else_from_the_folder(library, tmp_path):
@@ -146,7 +122,7 @@ def test_the_units_reach_the_wheel_so_that_bundling_needs_no_checkout(tmp_path, 
     (wheel,) = builder.build(directory=str(tmp_path), versions=["standard"])
     with zipfile.ZipFile(wheel) as archive:
         archive.extractall(tmp_path / "site")
-    script = "import earmark_tools.bundle.own_code as own; print(own.__file__, *own.units())"
+    script = "import earmark_tools.bundle.contents as own; print(own.__file__, *own.units())"
     words = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path / "site").split()
     assert words[0].startswith(bytes(tmp_path))
     assert b"earmark.service" in words

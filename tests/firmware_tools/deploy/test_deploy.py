@@ -1,18 +1,32 @@
 """Against a real sshd of our own, on loopback, with the real ssh and rsync."""
 
+import io
 import json
 import os
 import shlex
 import socket
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
-from earmark_tools.bundle.contents import database_contents
+from earmark_tools.bundle.contents import Contents
 from earmark_tools.cli import main
+from earmark_tools.deploy import device as remote
 from tests.support import need
+from tests.support.device import PYTHON, write_program
 from tests.support.server import Server
+
+# As the real one behaves without a terminal, for a user whose password is "it's a secret".
+SUDO = """#!/bin/sh
+[ "$1" = -S ] || { echo "sudo: a password is required" >&2; exit 1; }
+IFS= read -r password
+[ "$password" = "it's a secret" ] || { echo "sudo: 1 incorrect password attempt" >&2; exit 1; }
+shift 3
+echo "$*" >> "$HOME/sudo.log"
+exec "$@"
+"""
 
 
 class Sshd(Server):
@@ -23,12 +37,13 @@ class Sshd(Server):
             subprocess.run(keygen, check=True)
         with socket.create_server(("127.0.0.1", 0)) as probe:
             port = probe.getsockname()[1]
-        (folder / "inboxes").mkdir()
+        (folder / "uploads").mkdir()
         (folder / "known").write_text(f"pi {(folder / 'host.pub').read_text()}")
         (folder / "sshd_config").write_text(
             f"ListenAddress 127.0.0.1:{port}\nHostKey {folder}/host\nPidFile none\n"
             f"AuthorizedKeysFile {folder}/user.pub\nStrictModes no\nPasswordAuthentication no\n"
-            f'SetEnv "PATH={os.environ["PATH"]}" HOME={folder} TMPDIR={folder}/inboxes\n'
+            f'SetEnv "PATH={folder}/bin:{os.environ["PATH"]}" '
+            f"HOME={folder} TMPDIR={folder}/uploads\n"
         )
         (folder / "ssh config").write_text(
             f"Host stranger\nIdentityFile {folder}/host\n"
@@ -53,7 +68,7 @@ def deploy(home, bare_device, capsys):
     def run(*words):
         flags = ["--ssh", ssh, "--root", bare_device.root, "--settle", "0", "--json"]
         status = main(["deploy", *map(str, [*words, *flags])])
-        assert not any((home / "inboxes").iterdir())
+        assert not any((home / "uploads").iterdir())
         return status, [json.loads(line) for line in capsys.readouterr().out.splitlines()]
 
     yield run
@@ -77,10 +92,11 @@ def test_each_host_is_reported_and_one_that_fails_does_not_stop_the_rest(
 
 def test_only_what_the_device_lacks_is_sent(deploy, device, library):
     bookkeeping = 3  # the installer, the description and the checksums
-    files = [name for name in database_contents(library.db).files if name.startswith("db/")]
+    contents = Contents(files={})
+    contents.add_database(library.db)
     (device.root / "run/systemd/system").rmdir()  # the stand-in daemon cannot read a real database
     status, (first,) = deploy("kitchen", "--db", library.db)
-    assert (status, first["sent_files"]) == (0, len(files) + bookkeeping)
+    assert (status, first["sent_files"]) == (0, len(contents.files) + bookkeeping)
 
     shard = next(device.home.glob("current/db/shards/*"))
     sound = shard.read_bytes()
@@ -99,6 +115,35 @@ def test_unchanged_shards_and_wheels_stay_off_the_wire(deploy, device, bundle):
     assert (status, device.running()) == (0, ("1", "blue"))
     sent = ("install", "bundle.json", "SHA256SUMS", "earmark.toml", "db/id", "db/shards/blue")
     assert report["sent_files"] == len(sent)
+
+
+def test_software_is_bundled_for_the_python_that_the_device_has(deploy, bare_device, index):
+    pytest.importorskip("pyaudio")
+    (bare_device.root / "run/systemd/system").rmdir()
+    status, (report,) = deploy("kitchen", "--software")
+    assert (status, report["message"].endswith("with no database.")) == (0, True), report
+    assert (bare_device.home / f"current/release/lib/python{PYTHON}").is_dir()
+
+
+def test_a_bundle_for_another_python_is_not_even_sent(deploy, bundle):
+    status, (report,) = deploy("kitchen", "--bundle", bundle("1", "red", python="3.99"))
+    assert (status, report["sent_files"]) == (2, 0)
+    assert f"Python {PYTHON}. Use --software" in report["message"]
+
+
+def test_sudo_is_given_its_password(deploy, bare_device, bundle, home, monkeypatch):
+    write_program(home / "bin/sudo", SUDO)
+    write_program(home / "bin/id", "#!/bin/sh\necho 1000\n")
+    monkeypatch.setattr(remote, "_LIVE_ROOT", str(bare_device.root))
+    for typed, cause in [("", "none was given"), ("guess\n", "incorrect password")]:
+        monkeypatch.setattr(sys, "stdin", io.StringIO(typed))
+        status, (report,) = deploy("kitchen", "--bundle", bundle("1", "red"))
+        assert (status, report["sent_files"]) == (2, 0)
+        assert cause in report["message"]
+    monkeypatch.setattr(sys, "stdin", io.StringIO("it's a secret\r\n"))
+    assert deploy("kitchen", "--bundle", bundle("1", "red"))[0] == 0
+    assert bare_device.running() == ("1", "red")
+    assert "/install install" in (home / "sudo.log").read_text()
 
 
 def test_a_damaged_bundle_reaches_no_host(deploy, bundle):

@@ -5,8 +5,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from earmark_tools.updater import health
+from earmark_tools.updater import switching
 from earmark_tools.updater.layout import Layout
+from tests.support.device import PAGE
 
 
 def test_the_unpacked_installer_needs_no_arguments_and_only_the_standard_library(
@@ -42,27 +43,67 @@ def test_installing_again_repairs_damage(device, bundle):
     assert device.snapshot() == before
 
 
-def test_configuration_and_history_outlast_updates_and_an_uninstall(device, bundle):
-    config = device.root / "etc/earmark/earmark.toml"
-    history = device.root / "var/lib/earmark/history.sqlite"
-    config.write_text('name = "kitchen"')
-    history.write_text("plays")
+def test_what_is_the_owners_outlasts_updates_rollbacks_and_an_uninstall(device, bundle):
+    own = {
+        device.root / "etc/earmark/earmark.toml": b'name = "kitchen"',
+        device.root / "var/lib/earmark/history.sqlite": b"plays",
+        device.root / "var/lib/earmark/learned/Dawn/side-1.flac": b"music",
+        device.root / "var/lib/earmark/learned/db/manifest.json": b"{}",
+    }
+    for path, content in own.items():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content)
     assert device.update("install", bundle("2", "blue")) == 0
+    assert device.update("install", bundle("3", "green", fault="stillborn")) == 2
+    assert device.update("rollback") == 0
     assert device.update("uninstall") == 0
 
-    assert device.running() is None
+    assert (device.running(), device.page()) == (None, None)
     left = {path: content for path, content in device.snapshot().items() if content}
     del left[device.root / "usr/bin/systemctl"]
-    assert left == {config: b'name = "kitchen"', history: b"plays"}
+    assert left == own
     assert device.update("uninstall", "--purge") == 0
-    assert not config.parent.exists()
-    assert not history.parent.exists()
+    assert not any(path.parent.exists() for path in own)
 
 
-def test_an_update_leaves_a_disabled_service_disabled(device, bundle):
-    (device.root / "etc/systemd/system/multi-user.target.wants/earmark.service").unlink()
+@pytest.mark.parametrize("unit", ["earmark.service", PAGE])
+def test_an_update_leaves_a_disabled_service_disabled(device, bundle, unit):
+    (device.root / "etc/systemd/system/multi-user.target.wants" / unit).unlink()
+    (device.root / "run/page").unlink()
     assert device.update("install", bundle("2", "red")) == 0
-    assert not device.is_enabled("earmark.service")
+    assert not device.is_enabled(unit)
+    assert device.page() == (None if unit == PAGE else "2")
+
+
+def test_the_page_comes_and_goes_with_its_release(bare_device, bundle, quick_python):
+    assert bare_device.update("install", bundle("1", "red", page=False)) == 0
+    assert bare_device.update("install", bundle("2", "red")) == 0
+    assert (bare_device.page(), bare_device.is_enabled(PAGE)) == ("2", True)
+    assert bare_device.update("rollback") == 0
+    assert bare_device.page() is None
+    units = [path for path in bare_device.snapshot() if path.name == PAGE]
+    assert all(path.is_relative_to(bare_device.home) for path in units)
+
+
+def test_a_page_that_never_ran_holds_up_no_update(bare_device, bundle, quick_python, capsys):
+    for version in "12":
+        assert bare_device.update("install", bundle(version, "red", fault="pageless")) == 0
+        assert "the page did not start" in capsys.readouterr().err
+
+
+def test_a_device_can_begin_with_no_database(bare_device, bundle, quick_python, capsys):
+    assert bare_device.update("install", bundle("1", None)) == 0
+    assert "with no database" in capsys.readouterr().out
+    assert bare_device.running() == ("1", "none")
+    assert bare_device.update("install", bundle(None, "red")) == 0
+    assert bare_device.running() == ("1", "red")
+    assert bare_device.update("rollback") == 0
+    assert bare_device.running() == ("1", "none")
+
+
+def test_a_bundle_with_no_database_leaves_a_device_its_own(device, bundle):
+    assert device.update("install", bundle("2", None)) == 0
+    assert device.running() == ("2", "red")
 
 
 def test_a_database_alone_is_reloaded_and_shares_unchanged_shards(device, bundle):
@@ -99,6 +140,7 @@ def test_only_the_current_and_the_previous_version_are_kept(device, bundle):
         ("3", "stillborn", "did not start"),
         ("3", "crashing", "died"),
         ("3", "deaf", "lost the microphone"),
+        ("3", "pageless", "page no longer runs"),
         (None, "unloadable", "reload failed"),
     ],
 )
@@ -107,11 +149,11 @@ def test_an_unhealthy_update_leaves_no_trace(device, bundle, capsys, version, fa
     before = device.snapshot()
     assert device.update("install", bundle(version, "green", fault=fault)) == 2
     assert cause in capsys.readouterr().err
-    assert device.running() == ("2", "blue")
+    assert (device.running(), device.page()) == (("2", "blue"), "2")
     after = device.snapshot()
-    guard = device.root / "usr/local/lib/systemd/system/earmark-recover.service"
-    assert after | {guard: None} == before | {guard: None}
-    assert not guard.read_text().endswith("# from 3\n")
+    recovery = device.root / "usr/local/lib/systemd/system/earmark-recover.service"
+    assert after | {recovery: None} == before | {recovery: None}
+    assert not recovery.read_text().endswith("# from 3\n")
 
 
 def test_ctrl_c_while_the_daemon_is_watched_rolls_back(device, bundle, monkeypatch):
@@ -119,7 +161,7 @@ def test_ctrl_c_while_the_daemon_is_watched_rolls_back(device, bundle, monkeypat
         assert device.running() == ("2", "blue")
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(health, "time", SimpleNamespace(sleep=interrupt))
+    monkeypatch.setattr(switching, "time", SimpleNamespace(sleep=interrupt))
     assert device.update("install", bundle("2", "blue")) == 130
     assert device.running() == ("1", "red")
 

@@ -47,7 +47,7 @@ def _kills(device, *words, since=_AFTER_STAGING):
 
 def _what_runs(device, *, power_cut):
     """Do as systemd would, and check that what then runs is what the next boot would start."""
-    if not power_cut and (device.root / "run/guard").exists():
+    if not power_cut and (device.root / "run/recovery").exists():
         assert device.update("recover") == 0
     survivor = device.running()
     device.reboot()
@@ -55,6 +55,7 @@ def _what_runs(device, *, power_cut):
     assert power_cut or survivor == device.running()
     unit = device.root / "usr/local/lib/systemd/system/earmark.service"
     assert unit.read_text().endswith(f"# from {version}\n")
+    assert power_cut or device.page() == version
     return device.running()
 
 
@@ -82,7 +83,7 @@ def test_a_release_that_cannot_start_is_never_left_in_place(device, bundle, powe
 
 def test_a_rollback_is_as_safe_as_an_update(device, bundle):
     assert device.update("install", bundle("2", "blue")) == 0
-    (device.root / "run/guard").unlink()
+    (device.root / "run/recovery").unlink()
     for _ in _kills(device, "rollback", since="fallback"):
         assert _what_runs(device, power_cut=False) in {("1", "red"), ("2", "blue")}
     assert device.running() == ("1", "red")

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from earmark_tools.bundle.own_code import build_wheel
+from earmark_tools.bundle.wheels import build_wheel
 from tests.support.device import small_contents, write_bundle
 
 
@@ -103,7 +103,7 @@ def test_a_path_in_a_wheel_that_leaves_the_folder(refusal, tmp_path):
         ("SHA256SUMS", "db/id", "db/../../id", "leaves its folder"),
         ("SHA256SUMS", "db/id", "db/shards/common.msgpack", "incomplete"),
         ("bundle.json", '"blue"', '"../blue"', "makes no sense"),
-        ("bundle.json", '"format": 1', '"format": 2', "has format 2"),
+        ("bundle.json", '"format": 1', '"format": 3', "has format 3"),
     ],
 )
 def test_a_listing_that_was_altered(refusal, bundle, tmp_path, name, old, new, cause):
