@@ -1,4 +1,4 @@
-"""Locks on files. The kernel frees one however its holder dies."""
+"""Files that stand for a fact: a lock, and a marker that outlasts a power cut."""
 
 import contextlib
 import os
@@ -10,7 +10,10 @@ from earmark.errors import EarmarkError
 
 @contextlib.contextmanager
 def locked(path: Path, *, if_taken: str) -> Iterator[None]:
-    """The file stays afterwards: removing it would let two later daemons lock two files."""
+    """The kernel frees the lock however its holder dies.
+
+    The file stays afterwards: removing it would let two later daemons lock two files.
+    """
     import fcntl
 
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -21,5 +24,29 @@ def locked(path: Path, *, if_taken: str) -> Iterator[None]:
         except BlockingIOError:
             raise EarmarkError(if_taken) from None
         yield
+    finally:
+        os.close(descriptor)
+
+
+def set_marker(path: Path, *, present: bool) -> None:
+    """Make or remove an empty file, and return once the disk itself has that."""
+    if present:
+        # The entry of each new folder lies in its parent.
+        changed = [path, *(folder for folder in path.parents if not folder.exists())]
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.touch()
+        for each in (path, *(each.parent for each in changed)):
+            _sync(each)
+    elif os.path.lexists(path):
+        path.unlink()
+        _sync(path.parent)
+
+
+def _sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, os.fspath(path)) from None
     finally:
         os.close(descriptor)

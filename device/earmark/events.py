@@ -2,10 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from typing import Any, ClassVar, Self
 
 from earmark import __version__
+from earmark.errors import EarmarkError
+
+_DAYS_AGO = {"today": 0, "yesterday": 1}
 
 
 @dataclass(frozen=True)
@@ -146,3 +149,26 @@ def beginning(play: Ended) -> datetime:
 def spell_time(moment: datetime) -> str:
     """As an event's `time` spells it. Such texts sort in order of time."""
     return moment.astimezone(UTC).isoformat(timespec="seconds").replace("+00:00", "Z")
+
+
+def parse_time(text: str, *, name: str, days_on: int = 0) -> datetime:
+    """A bare day means the local midnight `days_on` later. A time with no zone is local too."""
+    try:
+        word = text.strip()
+        if day := _parse_day(word):
+            return datetime.combine(day + timedelta(days_on), time()).astimezone(UTC)
+        return datetime.fromisoformat(word).astimezone(UTC)
+    except (AttributeError, ValueError, OverflowError, OSError):
+        raise EarmarkError(
+            f"{name} must be today, yesterday, a day such as 2026-01-31, or a time such as "
+            f"2026-01-31T20:15, not {str(text)[:40]!r}."
+        ) from None
+
+
+def _parse_day(word: str) -> date | None:
+    if word.lower() in _DAYS_AGO:
+        return date.today() - timedelta(_DAYS_AGO[word.lower()])
+    try:
+        return date.fromisoformat(word)
+    except ValueError:
+        return None

@@ -28,6 +28,19 @@ def default_database() -> Path:
     return _to_read(_data_folder() / "db", SERVICE_DATABASE)
 
 
+def learned_database(state_folder: Path) -> Path:
+    return state_folder / "learned" / "db"
+
+
+def has_database(folder: Path) -> bool:
+    """False only if there is surely none: one that cannot be read is there, and says why."""
+    try:
+        (folder / "manifest.json").lstat()
+    except OSError as error:
+        return not isinstance(error, FileNotFoundError | NotADirectoryError)
+    return True
+
+
 def default_config() -> Path:
     return _to_read(_xdg("XDG_CONFIG_HOME", ".config") / "earmark.toml", SERVICE_CONFIG)
 

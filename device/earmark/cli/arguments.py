@@ -16,7 +16,7 @@ from earmark.units import Samples
 
 def add_settings_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--db", type=Path, help="the database folder that export-db wrote")
+    add("--db", type=Path, action="append", help="a folder that export-db wrote; may be repeated")
     add("--config", type=Path, metavar="FILE", help="the configuration; flags override it")
     add("--device", metavar="NAME", help="a microphone's name from `earmark devices`, or a part")
     add("--mqtt", metavar="URL", help="the broker, such as mqtt://HOST:1883")
@@ -25,21 +25,30 @@ def add_settings_flags(parser: argparse.ArgumentParser) -> None:
 
 def settings_flags(arguments: argparse.Namespace) -> dict[str, Any]:
     """By the configuration keys that they override."""
+    first, *others = arguments.db or [None]
     return {
-        "database": arguments.db,
+        "database": first,
+        "other_databases": tuple(others) if first else None,
         "microphone.device": arguments.device,
         "mqtt.url": arguments.mqtt,
         "socket": arguments.socket,
     }
 
 
-def stream_query(query: str) -> Iterator[Samples]:
-    """A file, or standard input for "-". What there is of a truncated file is used."""
-    if query == "-" and (sys.stdin is None or sys.stdin.isatty()):
+def open_query(query: str) -> Iterator[Samples]:
+    """A file, or standard input for "-"."""
+    if query != "-":
+        return stream_file(query, isolated=True)
+    if sys.stdin is None or sys.stdin.isatty():
         raise EarmarkError("nothing is piped to standard input")
+    return stream_pipe(sys.stdin.buffer)
+
+
+def stream_query(query: str) -> Iterator[Samples]:
+    """The same, but what there is of a truncated file is used."""
     heard = False
     try:
-        for chunk in stream_pipe(sys.stdin.buffer) if query == "-" else stream_file(Path(query)):
+        for chunk in open_query(query):
             heard |= len(chunk) > 0
             yield chunk
     except TruncatedError as fault:

@@ -9,6 +9,7 @@ from earmark.config.document import locate
 from earmark.control import client
 from earmark.control.protocol import Message
 from earmark.outputs import console
+from earmark.text import printable
 
 _RELOAD_TIMEOUT_S = 900.0  # every byte of the new database is checked, perhaps on an SD card
 
@@ -31,6 +32,8 @@ def run(arguments: argparse.Namespace) -> int:
     timeout_s = _RELOAD_TIMEOUT_S if command == "reload" else client.TIMEOUT_S
     reply = client.request(socket, {"command": command}, timeout_s=timeout_s)
     print(json.dumps(reply) if arguments.json else _readable(command, reply))
+    if warning := reply.get("warning"):
+        print(printable(f"earmark: {warning}"), file=sys.stderr)
     return 0
 
 

@@ -6,55 +6,78 @@ import json
 import sys
 import wave
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from earmark import paths
 from earmark.audio.faults import TruncatedError
-from earmark.audio.files import beginning, stream_file
-from earmark.audio.pipe import stream_pipe
+from earmark.audio.files import beginning
+from earmark.cli.arguments import open_query, report
 from earmark.cli.main import EXIT_ERROR, EXIT_NO_MATCH
+from earmark.config.document import locate
 from earmark.errors import EarmarkError
-from earmark.search.calibration import SENSITIVITIES, Sensitivity
+from earmark.search.calibration import SENSITIVITIES
 from earmark.text import clock_time, printable, track_name
 from earmark.units import RATE_HZ, Samples
+
+_LONGEST_SENT_S = 60
 
 MatchJson = dict[str, Any]
 Identify = Callable[[Iterable[Samples]], MatchJson | None]
 
-_LONGEST_SENT_S = 60
+
+class _UnsureError(EarmarkError):
+    """There is no match, but only a part of the database could be searched."""
 
 
-@contextmanager
-def in_database(folder: Path, sensitivity: Sensitivity) -> Iterator[Identify]:
-    from earmark.database.reader import Database
+def add_arguments(parser: argparse.ArgumentParser, command: str) -> None:
+    add = parser.add_argument
+    add("files", nargs="+", metavar="FILE", help="a clip, or - for standard input")
+    add_one = parser.add_mutually_exclusive_group().add_argument
+    add_one("--db", type=Path, action="append", help="a database's folder; may be repeated")
+    add_one("--config", type=Path, metavar="FILE", help="a file that names the databases")
+    add_one("--socket", type=Path, metavar="PATH", help="ask a running daemon instead")
+    add("--sensitivity", choices=SENSITIVITIES, help="high finds more clips, and risks more errors")
+    add("--json", action="store_true", help="one JSON object a line")
+    parser.epilog = "Exit status: 0 if every clip matched, 1 if some did not, 2 after an error."
+
+
+def run(arguments: argparse.Namespace) -> int:
+    if not arguments.socket:
+        return _run_here(arguments)
+    if arguments.sensitivity:
+        raise EarmarkError("the daemon uses its own sensitivity. Leave out --sensitivity.")
+    return _answer_each(arguments, partial(_ask_daemon, arguments.socket))
+
+
+def _run_here(arguments: argparse.Namespace) -> int:
+    from earmark.search.databases import open_databases
     from earmark.search.recogniser import Recogniser
 
-    with Database(folder) as database:
-        recogniser = Recogniser(database, sensitivity=sensitivity)
+    with open_databases(arguments.db or locate(arguments.config).databases()) as databases:
+        recogniser = Recogniser(databases.library, sensitivity=arguments.sensitivity or "normal")
 
         def identify(chunks: Iterable[Samples]) -> MatchJson | None:
-            match = recogniser.identify(chunks)
-            return match.to_json() if match else None
+            if match := recogniser.identify(chunks):
+                return match.to_json()
+            if problems := databases.damage + databases.mismatches:
+                raise _UnsureError(problems[0])
+            return None
 
-        yield identify
-        for problem in database.problems:
+        status = _answer_each(arguments, identify)
+        for problem in databases.damage + databases.mismatches:
             print(printable(f"earmark: {problem}"), file=sys.stderr)
+        return EXIT_ERROR if databases.damage else status
 
 
-@contextmanager
-def in_daemon(socket_path: Path) -> Iterator[Identify]:
+def _ask_daemon(socket: Path, chunks: Iterable[Samples]) -> MatchJson | None:
     """Clips are decoded here, so that their size is small and the daemon loads no decoder."""
     from earmark.control import client
 
-    def identify(chunks: Iterable[Samples]) -> MatchJson | None:
-        samples = beginning(chunks, seconds=_LONGEST_SENT_S)
-        return client.identify(socket_path, _to_wav(samples)) if len(samples) else None
-
-    yield identify
+    samples = beginning(chunks, seconds=_LONGEST_SENT_S)
+    return client.identify(socket, _to_wav(samples)) if len(samples) else None
 
 
 def _to_wav(samples: Samples) -> bytes:
@@ -68,66 +91,40 @@ def _to_wav(samples: Samples) -> bytes:
     return buffer.getvalue()
 
 
-def add_arguments(parser: argparse.ArgumentParser, command: str) -> None:
-    parser.add_argument("files", nargs="+", metavar="FILE", help="a clip, or - for standard input")
-    where = parser.add_mutually_exclusive_group()
-    where.add_argument("--db", type=Path, help="the database's folder")
-    where.add_argument("--socket", type=Path, metavar="PATH", help="ask a running daemon instead")
-    parser.add_argument(
-        "--sensitivity", choices=SENSITIVITIES, help="high finds more clips, and risks more errors"
-    )
-    parser.add_argument("--json", action="store_true", help="one JSON object a line")
-    parser.epilog = "Exit status: 0 if every clip matched, 1 if some did not, 2 after an error."
-
-
-def run(arguments: argparse.Namespace) -> int:
-    if arguments.socket and arguments.sensitivity:
-        raise EarmarkError("the daemon uses its own sensitivity. Leave out --sensitivity.")
-    identifier = (
-        in_daemon(arguments.socket)
-        if arguments.socket
-        else in_database(
-            arguments.db or paths.default_database(), arguments.sensitivity or "normal"
-        )
-    )
+def _answer_each(arguments: argparse.Namespace, identify: Identify) -> int:
     status = 0
-    with identifier as identify:
-        for query in arguments.files:
-            result = _answer(query, identify)
-            if arguments.json:
-                print(json.dumps(result), flush=True)
-            elif "error" not in result:
-                print(printable(f"{query}: {_describe(result['match'])}"), flush=True)
-            if not result["match"]:
-                status = max(status, EXIT_ERROR if "error" in result else EXIT_NO_MATCH)
+    for query in arguments.files:
+        result = _answer(query, identify)
+        if arguments.json:
+            print(json.dumps(result), flush=True)
+        elif "error" not in result:
+            print(printable(f"{query}: {_describe(result['match'])}"), flush=True)
+        if not result["match"]:
+            status = max(status, EXIT_ERROR if "error" in result else EXIT_NO_MATCH)
     return status
 
 
 def _answer(query: str, identify: Identify) -> dict[str, Any]:
-    """A clip's own fault is reported here. A fault of the database or the daemon ends the run."""
+    """What spoils one clip's answer is reported here. A fault of the daemon ends the run."""
     faults: list[EarmarkError] = []
 
     def until_a_fault() -> Iterator[Samples]:
         try:
-            yield from _open(query)
+            yield from open_query(query)
         except EarmarkError as fault:
             faults.append(fault)
 
-    match = identify(until_a_fault())
+    try:
+        match = identify(until_a_fault())
+    except _UnsureError as fault:
+        match = None
+        faults.append(fault)
     if faults:
-        print(printable(f"earmark: {query}: {faults[0]}"), file=sys.stderr)
+        report(query, faults[0])
         # What there is of a truncated clip may be enough.
         if not (match and isinstance(faults[0], TruncatedError)):
             return {"query": query, "match": None, "error": str(faults[0])}
     return {"query": query, "match": match}
-
-
-def _open(query: str) -> Iterable[Samples]:
-    if query != "-":
-        return stream_file(query, isolated=True)
-    if sys.stdin is None or sys.stdin.isatty():
-        raise EarmarkError("nothing is piped to standard input")
-    return stream_pipe(sys.stdin.buffer)
 
 
 def _describe(match: MatchJson | None) -> str:

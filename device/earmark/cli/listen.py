@@ -16,7 +16,9 @@ from earmark.config.settings import Settings
 from earmark.daemon import process
 from earmark.daemon.process import Signals
 from earmark.daemon.service import serve
+from earmark.database.manifest import read_manifest
 from earmark.errors import EarmarkError
+from earmark.events import parse_time
 from earmark.inputs.input import Input
 from earmark.outputs import console
 from earmark.search.calibration import SENSITIVITIES
@@ -27,6 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser, command: str) -> None:
     add_settings_flags(parser)
     add = parser.add_argument
     add("--input", metavar="FILE", help="a file, or - for a pipe, instead of the microphone")
+    add("--start", metavar="WHEN", help="when the --input began, such as 2026-01-31T20:15")
     add("--name", help="this device's name in MQTT (default: the host name)")
     add("--sensitivity", choices=SENSITIVITIES, help="how readily a track is named")
     add("--state-folder", type=Path, metavar="FOLDER", help="where history and backlogs are kept")
@@ -48,12 +51,17 @@ def run(arguments: argparse.Namespace) -> int:
         raise EarmarkError("--device chooses a microphone, and --input a file or pipe. Give one.")
     if arguments.encoding and live:
         raise EarmarkError("--encoding describes raw samples, so it needs --input.")
+    if arguments.start is not None and live:
+        raise EarmarkError("--start dates a recording, so it needs --input.")
+    start = None if arguments.start is None else parse_time(arguments.start, name="--start")
+    for folder in arguments.db or ():
+        read_manifest(folder)  # a configured database may be yet to come, but this is a mistake
     process.keep_heap_small()
     with Signals() as signals, _logging_to_stderr():
         settings = _settings(arguments, live)
         printer = _printer(arguments, live)
         with contextlib.closing(_open_input(arguments, settings)) as source:
-            serve(settings, source, printer, signals)
+            serve(settings, source, printer, signals, start=start)
         printer.close()
     if signals.interrupted:
         raise KeyboardInterrupt

@@ -8,7 +8,7 @@ import sys
 from collections.abc import Callable, Sequence
 
 from earmark import __version__
-from earmark.errors import EarmarkError
+from earmark.errors import EarmarkError, explain
 from earmark.text import printable
 
 EXIT_NO_MATCH = 1
@@ -19,7 +19,7 @@ _EXIT_BROKEN_PIPE = 141
 # Each module has `add_arguments(parser, command)` and `run(arguments) -> exit status`.
 COMMANDS = {
     "identify": ("identify", "name the track in each clip"),
-    "listen": ("listen", "announce each play from a microphone, a file or a pipe"),
+    "listen": ("listen", "announce each play from a microphone, a file, a pipe or a URL"),
     "devices": ("devices", "list the audio inputs"),
     "now": ("control", "show what the daemon hears now"),
     "status": ("control", "show the daemon's health"),
@@ -48,13 +48,22 @@ def run_command(program: str, command: Callable[[], int]) -> int:
     except KeyboardInterrupt:
         return _EXIT_INTERRUPTED
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or exit would flush again
+        _discard_stdout()
         return _EXIT_BROKEN_PIPE
     except (EarmarkError, OSError) as error:
-        for line in f"{program}: {error}".split("\n"):
+        for line in f"{program}: {explain(error)}".split("\n"):
             print(printable(line), file=sys.stderr)
+        try:
+            sys.stdout.flush()
+        except OSError:
+            _discard_stdout()
         return EXIT_ERROR
     return status
+
+
+def _discard_stdout() -> None:
+    """Or Python would flush it again at exit, and fail with words and a status of its own."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def main(argv: Sequence[str] | None = None) -> int:

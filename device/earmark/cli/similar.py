@@ -7,9 +7,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from pathlib import Path, PurePosixPath
 
-from earmark import paths
 from earmark.cli.arguments import report, stream_query
 from earmark.cli.main import EXIT_ERROR
+from earmark.config import document
 from earmark.database.reader import Database
 from earmark.errors import EarmarkError
 from earmark.events import Track
@@ -18,34 +18,11 @@ from earmark.similar.timbre import SHORTEST_S, Timbre
 from earmark.text import printable, track_name
 
 
-def locate(track: Track, roots: Sequence[Path]) -> Path:
-    """Where the track's file is, or else should be. A root is an exported folder or its parent."""
-    parts = PurePosixPath(track.source).parts
-    roots = [root.resolve() for root in roots]
-    above = [root.joinpath(*parts) for root in roots]
-    # A folder of the same name is the likelier, but a copy may have been given another.
-    roots.sort(key=lambda root: root.name != parts[0])
-    inside = [root.joinpath(*parts[1:]) for root in roots]
-    likeliest = inside if roots[0].name == parts[0] else above
-    return next(filter(os.path.isfile, [likeliest[0], *above, *inside]), likeliest[0])
-
-
-def playlist(entries: Iterable[tuple[Track, Path]]) -> bytes:
-    """The paths must be absolute, so that none can be taken for a comment or a URL."""
-    lines = [b"#EXTM3U"]
-    for track, path in entries:
-        name = printable(track_name(track.artist, track.title))
-        location = os.fsencode(path)
-        if b"\n" in location or b"\r" in location:
-            location = path.as_uri().encode()
-        lines += [f"#EXTINF:{round(track.duration)},{name}".encode(), location]
-    return b"\n".join([*lines, b""])
-
-
 def add_arguments(parser: argparse.ArgumentParser, command: str) -> None:
     add = parser.add_argument
     add("files", nargs="+", metavar="FILE", help="a recording, or - for standard input")
-    add("--db", type=Path, help="the database's folder")
+    add("--db", type=Path, help="the database's folder (default: the configured one)")
+    add("--config", type=Path, metavar="FILE", help="a file that names the database")
     add("-n", dest="count", type=int, default=10, help="how many tracks to list (default 10)")
     add("--json", action="store_true", help="one JSON object a line")
     add("--m3u", type=Path, metavar="PLAYLIST", help="also write the tracks as a playlist")
@@ -66,7 +43,7 @@ def run(arguments: argparse.Namespace) -> int:
         raise EarmarkError(f"{arguments.m3u} is not a playlist, so --m3u will not overwrite it.")
     status = 0
     tracks: dict[str, Track] = {}
-    with Database(arguments.db or paths.default_database()) as database:
+    with Database(arguments.db or document.locate(arguments.config).databases()[0]) as database:
         timbre_file(database)  # says so before any file is decoded
         for query in arguments.files:
             model, error = _model(query)
@@ -122,3 +99,27 @@ def _write_playlist(path: Path, tracks: Iterable[Track], roots: list[Path]) -> N
             f"{len(missing)} of its {len(entries)} files were not found, such as {missing[0]}. "
             "Say where the music is with --music-root.",
         )
+
+
+def locate(track: Track, roots: Sequence[Path]) -> Path:
+    """Where the track's file is, or else should be. A root is an exported folder or its parent."""
+    parts = PurePosixPath(track.source).parts
+    roots = [root.resolve() for root in roots]
+    above = [root.joinpath(*parts) for root in roots]
+    # A folder of the same name is the likelier, but a copy may have been given another.
+    roots.sort(key=lambda root: root.name != parts[0])
+    inside = [root.joinpath(*parts[1:]) for root in roots]
+    likeliest = inside if roots[0].name == parts[0] else above
+    return next(filter(os.path.isfile, [likeliest[0], *above, *inside]), likeliest[0])
+
+
+def playlist(entries: Iterable[tuple[Track, Path]]) -> bytes:
+    """The paths must be absolute, so that none can be taken for a comment or a URL."""
+    lines = [b"#EXTM3U"]
+    for track, path in entries:
+        name = printable(track_name(track.artist, track.title))
+        location = os.fsencode(path)
+        if b"\n" in location or b"\r" in location:
+            location = path.as_uri().encode()
+        lines += [f"#EXTINF:{round(track.duration)},{name}".encode(), location]
+    return b"\n".join([*lines, b""])

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 from earmark import paths
 from earmark.errors import EarmarkError
 
+FORMAT_VERSION = 1
 LARGEST_FILE_BYTES = 256 << 10
 _MARKS = {  # UTF-32 comes first, because its mark begins with UTF-16's
     codecs.BOM_UTF32_LE: "utf-32",
@@ -20,11 +21,6 @@ _MARKS = {  # UTF-32 comes first, because its mark begins with UTF-16's
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-
-FORMAT_VERSION = 1
-
-Table = dict[str, Any]
-
 _ADVICE = {  # by what is found on the offending line
     "[\u2018\u2019\u201c\u201d\u201e]": 'Use straight quotes, as in name = "kitchen".',
     "[\u00a0\u200b\u202f\u3000]": "The line has an unusual space: type it again.",
@@ -35,45 +31,21 @@ _ADVICE = {  # by what is found on the offending line
     r"^[^=\[]*$": 'Write each setting as key = value, as in name = "kitchen".',
 }
 
-
-def read_text(path: Path) -> str:
-    """The file with plain newlines. Errors name the cause, and neither the file nor its contents.
-
-    Bytes that are not UTF-8 come back as lone surrogates, since in a comment they do no harm.
-    """
-    try:
-        with path.open("rb") as file:
-            data = file.read(LARGEST_FILE_BYTES + 1)
-    except OSError as error:
-        raise EarmarkError(f"cannot be read ({error.strerror}).") from None
-    if len(data) > LARGEST_FILE_BYTES:
-        raise EarmarkError(f"over the limit of {LARGEST_FILE_BYTES >> 10} kB.")
-    try:
-        text = data.decode(_encoding(data), "surrogateescape")
-    except UnicodeDecodeError:
-        raise EarmarkError("not a text file. Save it as UTF-8.") from None
-    # Joining files leaves marks in the middle, and DOS's `copy` ends a file with Ctrl-Z.
-    return text.replace("\ufeff", "").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-
-
-def is_unicode(text: str) -> bool:
-    """Whether this part of a file was free of bytes from some unknown code page."""
-    return not any("\udc80" <= character <= "\udcff" for character in text)
-
-
-def _encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS.items():
-        if data.startswith(mark):
-            return encoding
-    if b"\0" in data[:2]:
-        return "utf-16-le" if data[0] else "utf-16-be"
-    return "utf-8"
+Table = dict[str, Any]
 
 
 class Locations(NamedTuple):
+    """Where a command finds the daemon and its files."""
+
     database: Path
+    other_databases: tuple[Path, ...]
     socket: Path
     state_folder: Path
+
+    def databases(self) -> list[Path]:
+        """Those that the daemon searches. If there is none, the place where one should be."""
+        folders = [self.database, *self.other_databases, paths.learned_database(self.state_folder)]
+        return list(filter(paths.has_database, folders)) or [self.database]
 
 
 def locate(config: Path | None) -> Locations:
@@ -85,17 +57,23 @@ def locate(config: Path | None) -> Locations:
         "socket": paths.default_socket(),
         "state_folder": paths.SERVICE_STATE_FOLDER if services else paths.default_state_folder(),
     }
+
+    def to_path(key: str, value: object) -> Path:
+        try:
+            return text_to_path(value if isinstance(value, str) else "", folder=path.parent)
+        except EarmarkError as error:
+            raise EarmarkError(f"{path}: {key} {error}.") from None
+
     try:
         document = read_document(path) if config or os.access(path, os.R_OK) else {}
     except EarmarkError as error:
         raise EarmarkError(f"{path}: {error}") from None
-    for key in found.keys() & document.keys():
-        text = document[key] if isinstance(document[key], str) else ""
-        try:
-            found[key] = text_to_path(text, folder=path.parent)
-        except EarmarkError as error:
-            raise EarmarkError(f"{path}: {key} {error}.") from None
-    return Locations(**found)
+    found |= {key: to_path(key, document[key]) for key in found.keys() & document.keys()}
+    if not isinstance(others := document.get("other_databases", []), list):
+        raise EarmarkError(f'{path}: other_databases must be a list, as in ["one", "two"].')
+    return Locations(
+        other_databases=tuple(to_path("other_databases", each) for each in others), **found
+    )
 
 
 def read_document(path: Path) -> Table:
@@ -130,6 +108,40 @@ def text_to_path(text: str, *, folder: Path) -> Path:
         return folder / Path(text).expanduser()
     except RuntimeError:
         raise EarmarkError("begins with a home folder that does not exist") from None
+
+
+def read_text(path: Path) -> str:
+    """The file with plain newlines. Errors name the cause, and neither the file nor its contents.
+
+    Bytes that are not UTF-8 come back as lone surrogates, since in a comment they do no harm.
+    """
+    try:
+        with path.open("rb") as file:
+            data = file.read(LARGEST_FILE_BYTES + 1)
+    except OSError as error:
+        raise EarmarkError(f"cannot be read ({error.strerror}).") from None
+    if len(data) > LARGEST_FILE_BYTES:
+        raise EarmarkError(f"over the limit of {LARGEST_FILE_BYTES >> 10} kB.")
+    try:
+        text = data.decode(_encoding(data), "surrogateescape")
+    except UnicodeDecodeError:
+        raise EarmarkError("not a text file. Save it as UTF-8.") from None
+    # Joining files leaves marks in the middle, and DOS's `copy` ends a file with Ctrl-Z.
+    return text.replace("\ufeff", "").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def is_unicode(text: str) -> bool:
+    """Whether this part of a file was free of bytes from some unknown code page."""
+    return not any("\udc80" <= character <= "\udcff" for character in text)
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    if b"\0" in data[:2]:
+        return "utf-16-le" if data[0] else "utf-16-be"
+    return "utf-8"
 
 
 def _advice(text: str, complaint: str) -> str:

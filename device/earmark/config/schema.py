@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import is_dataclass
 from pathlib import Path
 from types import UnionType
-from typing import Any, get_args, get_type_hints
+from typing import Any, get_args, get_origin, get_type_hints
 
 from earmark.config.document import Table, is_unicode, text_to_path
 from earmark.config.settings import Settings
@@ -61,6 +61,10 @@ def check(table: Table, *, folder: Path, section: str = "") -> Table:
 
 def _convert(value: Any, kind: Any, folder: Path) -> Any:
     """Only a choice is quoted in an error: any other value may be a secret."""
+    if get_origin(kind) is tuple:
+        if type(value) is not list:
+            raise EarmarkError('must be a list, as in ["one", "two"]')
+        return tuple(_convert(each, get_args(kind)[0], folder) for each in value)
     if choices := get_args(kind):
         if value not in choices:
             nearest = _nearest(str(value), choices)

@@ -129,6 +129,7 @@ class Settings:
     """None stands for "off"."""
 
     database: Path = field(default_factory=paths.default_database)
+    other_databases: tuple[Path, ...] = ()  # searched with it, as the learned records always are
     name: str = field(default_factory=_host_name)
     sensitivity: Sensitivity = "normal"
     unrecognised: bool = False

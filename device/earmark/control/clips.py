@@ -18,7 +18,6 @@ from earmark.control.protocol import Message
 from earmark.errors import EarmarkError
 
 _LONGEST_WAIT_S = protocol.PATIENCE_S / 2  # leaves time for the rest of the request to be read
-
 _NICENESS = 5
 
 
@@ -28,11 +27,11 @@ class Clips:
         self._turn = threading.Lock()
         self._worker: subprocess.Popen[bytes] | None = None
 
-    def identify(self, request: Iterable[bytes], database: Path) -> Message:
+    def identify(self, request: Iterable[bytes], folders: list[Path]) -> Message:
         if not self._turn.acquire(timeout=_LONGEST_WAIT_S):
             raise EarmarkError("the daemon is busy with another clip; try again")
         try:
-            return self._ask_worker(request, database)
+            return self._ask_worker(request, folders)
         except subprocess.TimeoutExpired:
             limit_s = protocol.LONGEST_IDENTIFY_S
             raise EarmarkError(f"no answer within {limit_s:.0f} s; send a shorter clip") from None
@@ -45,10 +44,10 @@ class Clips:
         if self._worker:
             self._worker.kill()
 
-    def _ask_worker(self, request: Iterable[bytes], database: Path) -> Message:
+    def _ask_worker(self, request: Iterable[bytes], folders: list[Path]) -> Message:
         command = [sys.executable, "-P", "-m", __name__]
         with subprocess.Popen(
-            [*command, database, self._sensitivity],
+            [*command, self._sensitivity, *folders],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             start_new_session=True,
@@ -67,16 +66,19 @@ class Clips:
         return protocol.decode(reply)
 
 
-def answer(line: bytes, folder: Path, sensitivity: Any) -> Message:
+def answer(line: bytes, folders: list[Path], sensitivity: Any) -> Message:
     try:
         clip = _clip(protocol.decode(line))
         # Imported only now: the daemon is waiting to hand over the request, which may be junk.
         from earmark.audio.files import stream_bytes
-        from earmark.database.reader import Database
+        from earmark.search.databases import open_databases
         from earmark.search.recogniser import Recogniser
 
-        with Database(folder) as database:
-            match = Recogniser(database, sensitivity=sensitivity).identify(stream_bytes(clip))
+        with open_databases(folders) as databases:
+            recogniser = Recogniser(databases.library, sensitivity=sensitivity)
+            match = recogniser.identify(stream_bytes(clip))
+            if not match and databases.damage:
+                raise EarmarkError(databases.damage[0])
     except EarmarkError as error:
         return {"error": str(error)}
     return {"match": match.to_json() if match else None}
@@ -98,4 +100,5 @@ def _clip(request: Message) -> bytes:
 if __name__ == "__main__":
     request_line = sys.stdin.buffer.read()
     os.nice(_NICENESS)
-    sys.stdout.buffer.write(protocol.encode(answer(request_line, Path(sys.argv[1]), sys.argv[2])))
+    reply = answer(request_line, list(map(Path, sys.argv[2:])), sys.argv[1])
+    sys.stdout.buffer.write(protocol.encode(reply))

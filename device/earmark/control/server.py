@@ -23,15 +23,12 @@ from earmark.errors import EarmarkError
 from earmark.events import Event
 from earmark.outputs.output import Output
 
-_OWNER_AND_GROUP = 0o660
-
-_READ_BYTES = 1 << 16
-
+MOST_CLIENTS = 32
 MOST_WATCHERS = 16
 MOST_UNSENT_EVENTS = 256
-_CHECK_EVERY_S = 1.0
-
-MOST_CLIENTS = 32
+_OWNER_AND_GROUP = 0o660
+_READ_BYTES = 1 << 16
+_CHECK_EVERY_S = 1.0  # that a watcher is still there
 _FLUSH_S = 1.0  # for watchers to be sent the last events
 
 log = logging.getLogger(__name__)
@@ -74,6 +71,8 @@ def _answers(path: Path) -> bool:
 
 
 class Connection:
+    """One client: its requests a line at a time, and the replies to them."""
+
     def __init__(self, peer: socket.socket) -> None:
         self.idle_since: float | None = time.monotonic()  # None while a request is being served
         self.mid_line = False  # if so after a reply, there is no telling where the next one begins
@@ -125,6 +124,8 @@ class Connection:
 
 
 class Watchers:
+    """The clients that follow events. One that falls too far behind is dropped."""
+
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._queues: dict[Connection, queue.SimpleQueue[Message | None]] = {}

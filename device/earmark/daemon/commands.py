@@ -43,11 +43,12 @@ class Commands:
             case "history":
                 raise EarmarkError("this daemon keeps no history. Start it with --history.")
             case "pause" | "resume":
-                self._switch.set(command == "pause")
-                return {"paused": command == "pause"}
+                warning = self._switch.set(command == "pause")
+                return {"paused": command == "pause", "kept": not warning, "warning": warning}
             case "reload":
-                database = self._reloader.reload()
-                return {"database": {"id": database.id, "tracks": len(database)}}
+                self._reloader.reload(changed_only=request.get("changed_only") is True)
+                databases = self._loop.databases
+                return {"database": {"id": databases.id or None, "tracks": len(databases)}}
             case "identify":
                 return self.identify([protocol.encode(request)])
             case _:
@@ -55,7 +56,7 @@ class Commands:
 
     def identify(self, request: Iterable[bytes]) -> Message:
         """Answer a request that is still arriving, and has not been parsed."""
-        return self._clips.identify(request, self._loop.database.folder)
+        return self._clips.identify(request, [each.folder for each in self._loop.databases.parts])
 
     def close(self) -> None:
         self._clips.close()

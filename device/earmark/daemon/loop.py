@@ -1,83 +1,35 @@
 """Carries audio from an input to the listener, and its events to the outputs."""
 
-import contextlib
 import math
 import time
-from collections.abc import Callable, Iterable
-from concurrent.futures import Future
-from queue import Empty, SimpleQueue
-from typing import Any, TypeVar
+from collections.abc import Iterable
+from dataclasses import replace
+from datetime import datetime, timedelta
+from typing import TypeVar
 
 from earmark.config.settings import Settings
-from earmark.database.reader import Database
-from earmark.errors import EarmarkError
-from earmark.events import Event
+from earmark.events import Ended, Event, Started, Unrecognised, spell_time
 from earmark.inputs.input import Input
 from earmark.outputs.output import Output
 from earmark.plays.listener import Listener
+from earmark.search.databases import Databases
 from earmark.units import RATE_HZ, Samples
-
-_PATIENCE_S = 20.0
-
-Result = TypeVar("Result")
 
 _LOAD_MEMORY_S = 30.0
 
-
-class TaskQueue:
-    """How other threads have something done on the listening thread."""
-
-    def __init__(self) -> None:
-        self._tasks: SimpleQueue[tuple[Callable[[], Any], Future[Any]]] = SimpleQueue()
-        self._closed = False
-
-    def post(self, task: Callable[[], Result]) -> Future[Result]:
-        """Queue `task`, without waiting for it."""
-        future: Future[Result] = Future()
-        self._tasks.put((task, future))
-        if self._closed:
-            self.close()
-        return future
-
-    def call(self, task: Callable[[], Result]) -> Result:
-        """Wait for `task`. If this raises for want of time, the task will never be run."""
-        future = self.post(task)
-        try:
-            return future.result(_PATIENCE_S)
-        except TimeoutError:
-            if future.cancel():
-                raise EarmarkError("the listening loop is busy or stuck; try again.") from None
-            return future.result()
-
-    def run_waiting(self) -> bool:
-        """Run the tasks that are waiting now, and say whether there were any."""
-        count = self._tasks.qsize()
-        for _ in range(count):
-            task, future = self._tasks.get()
-            if future.set_running_or_notify_cancel():
-                try:
-                    future.set_result(task())
-                except EarmarkError as error:
-                    future.set_exception(error)
-        return count > 0
-
-    def close(self) -> None:
-        """Refuse every task that has not been run, now and later."""
-        self._closed = True
-        with contextlib.suppress(Empty):
-            while True:
-                _, future = self._tasks.get_nowait()
-                if future.set_running_or_notify_cancel():
-                    future.set_exception(EarmarkError("the daemon is stopping."))
+AnyEvent = TypeVar("AnyEvent", bound=Event)
 
 
 class ListeningLoop:
     """Only the listening thread may call these methods. Any thread may read the attributes."""
 
-    def __init__(self, source: Input, database: Database, settings: Settings) -> None:
+    def __init__(
+        self, source: Input, databases: Databases, settings: Settings, start: datetime | None = None
+    ) -> None:
         self.source = source
-        self.database = database
-        self.listener = Listener(database, sensitivity=settings.sensitivity)
+        self.databases = databases
+        self.start = start  # of the input's first sample, if it is a recording that has a date
+        self.listener = Listener(databases.library, sensitivity=settings.sensitivity)
         self.outputs: dict[str, Output] = {}
         self.paused = False
         self.load = 0.0  # seconds of work for each second of audio, of late
@@ -87,7 +39,7 @@ class ListeningLoop:
         if settings.unrecognised:
             from earmark.describe.unrecognised import UnrecognisedWatcher
 
-            self._watcher = UnrecognisedWatcher(database)
+            self._watcher = UnrecognisedWatcher(next(iter(databases.parts), None))
 
     def step(self, timeout_s: float) -> bool:
         """Hear what has come by then, and say whether more may follow."""
@@ -109,13 +61,18 @@ class ListeningLoop:
             if paused:
                 self.end_play()
 
-    def swap(self, database: Database) -> Database:
-        """Go on with another database, and return the one that is no longer in use."""
-        self.listener.swap(database)
+    def swap(self, databases: Databases) -> None:
+        self.listener.swap(databases.library)
         if self._watcher:
-            self._watcher.swap(database)
-        old, self.database = self.database, database
-        return old
+            self._watcher.swap(next(iter(databases.parts), None))
+        self.databases = databases
+
+    def dated(self, event: AnyEvent) -> AnyEvent:
+        """The event, with the time at which it happened in a recording that has a date."""
+        if not self.start or not isinstance(event, Started | Ended | Unrecognised):
+            return event
+        moment = self.start + timedelta(seconds=round(event.stream_time))
+        return replace(event, time=spell_time(moment))
 
     def end_play(self) -> None:
         self._announce(self.listener.finish())
@@ -127,7 +84,7 @@ class ListeningLoop:
             self._announce(self._watcher.push(samples, stream_time=time_s, playing=playing))
 
     def _announce(self, events: Iterable[Event]) -> None:
-        for event in events:
+        for event in map(self.dated, events):
             for output in self.outputs.values():
                 output.handle(event)
 

@@ -4,16 +4,18 @@ import contextlib
 import logging
 import time
 from collections.abc import Callable
+from datetime import datetime
 
 from earmark.config.settings import Settings
 from earmark.daemon import process
-from earmark.daemon.loop import ListeningLoop, TaskQueue
+from earmark.daemon.loop import ListeningLoop
 from earmark.daemon.pause import PauseSwitch
 from earmark.daemon.process import Notifier, Signals
-from earmark.daemon.reloader import Reloader, resolved
+from earmark.daemon.reloader import Reloader
 from earmark.daemon.status import Status
+from earmark.daemon.tasks import TaskQueue
 from earmark.daemon.wiring import start_outputs
-from earmark.database.reader import Database
+from earmark.errors import EarmarkError
 from earmark.inputs.input import Input
 from earmark.outputs.output import Daemon, Output
 
@@ -23,8 +25,15 @@ _REPORT_EVERY_S = 0.5
 log = logging.getLogger(__name__)
 
 
-def serve(settings: Settings, source: Input, printer: Output, signals: Signals) -> None:
-    """Listen until the audio ends or a signal says to stop."""
+def serve(
+    settings: Settings,
+    source: Input,
+    printer: Output,
+    signals: Signals,
+    *,
+    start: datetime | None = None,
+) -> None:
+    """Listen until the audio ends or a signal says to stop. `start` dates the first sample."""
     with contextlib.ExitStack() as stack:
         # A second daemon must be refused before it can take the first one's place at the broker.
         if settings.socket:
@@ -32,15 +41,13 @@ def serve(settings: Settings, source: Input, printer: Output, signals: Signals) 
 
             bound_socket = stack.enter_context(claim_socket(settings.socket))
         tasks = TaskQueue()
-        loop = ListeningLoop(source, Database(resolved(settings.database)), settings)
-        stack.callback(lambda: loop.database.close())
-        reloader = Reloader(settings.database, loop, tasks)
-        stack.callback(reloader.close)
-        status = Status(settings, loop, reloader)
+        reloader = stack.enter_context(contextlib.closing(Reloader(settings)))
+        loop = ListeningLoop(source, reloader.databases(), settings, start)
         is_microphone = source.health().kind == "microphone"
         switch = PauseSwitch(loop, tasks, settings.state_folder if is_microphone else None)
+        status = Status(settings, loop, reloader, switch)
         daemon = Daemon(
-            settings, lambda: loop.database, status.brief, status.level, switch.set_soon
+            settings, lambda: loop.databases, status.brief, status.level, switch.set_soon
         )
         outputs = start_outputs(daemon, stack)
         loop.outputs = outputs | {"stdout": printer}  # last, since it alone may raise
@@ -54,16 +61,17 @@ def serve(settings: Settings, source: Input, printer: Output, signals: Signals) 
         notifier, logged = Notifier(), set[str]()
 
         def report() -> None:
-            for problem in sorted(set(loop.database.problems) - logged):
+            for problem in sorted({*loop.databases.damage, *status.unsearchable()} - logged):
                 logged.add(problem)
-                log.warning(problem)
+                log.warning("%s", problem)
             notifier.show(status.summary())
             brief = status.brief()
             for output in loop.outputs.values():
                 output.report(brief)
 
         if is_microphone:
-            log.info("listening for %d tracks as %s", len(loop.database), settings.name)
+            log.info("listening for %d tracks as %s", len(loop.databases), settings.name)
+        reloader.start(lambda databases: tasks.call(lambda: loop.swap(databases)))
         process.trim_heap()
         notifier.ready()
         try:
@@ -73,6 +81,8 @@ def serve(settings: Settings, source: Input, printer: Output, signals: Signals) 
             tasks.close()
             loop.end_play()
             report()
+        if source.health().kind == "file" and loop.databases.damage:  # nobody will ask its status
+            raise EarmarkError("the database is damaged, so plays may have been missed.")
 
 
 def _run(

@@ -8,33 +8,42 @@ from earmark import __version__
 from earmark.config.settings import Settings
 from earmark.control.protocol import Message
 from earmark.daemon.loop import ListeningLoop
-from earmark.daemon.reloader import Reloader
+from earmark.daemon.pause import PauseSwitch
+from earmark.daemon.reloader import Reloader, WatchedFolder
 from earmark.events import DeviceStatus, InputLevel
 from earmark.inputs.input import InputHealth
 from earmark.text import track_name
 
 _DAMAGED = "The database is damaged, so some tracks go unrecognised. Run `earmark db verify`."
+_NO_DATABASE = (
+    "There is no database at {}, and nothing has been learned. "
+    "Make one with `export-db`, or play a record to `earmark learn`."
+)
 _STUCK = "The listening loop is stuck, so nothing is heard. Restart the daemon."
 _STUCK_AFTER_S = 10
 
 
 class Status:
-    def __init__(self, settings: Settings, loop: ListeningLoop, reloader: Reloader) -> None:
+    def __init__(
+        self, settings: Settings, loop: ListeningLoop, reloader: Reloader, switch: PauseSwitch
+    ) -> None:
         self._settings = settings
         self._loop = loop
         self._reloader = reloader
+        self._switch = switch
         self._began = time.monotonic()
 
     def now(self) -> Message:
         listener = self._loop.listener
         now: Message = {"playing": None, "position": None, "paused": self._loop.paused}
-        if play := listener.playing:
-            position = play.offset + (listener.stream_time - play.stream_time) * play.speed
-            now |= {"playing": play.to_json(), "position": round(position, 1)}
-        return now
+        if not (play := listener.playing):
+            return now | {"reason": self._why_nothing_plays()}
+        position = round(play.offset + (listener.stream_time - play.stream_time) * play.speed, 1)
+        playing = self._loop.dated(play).to_json()
+        return now | {"playing": playing, "position": position, "reason": None}
 
     def full(self) -> Message:
-        loop, database = self._loop, self._loop.database
+        loop, folders = self._loop, self._reloader.folders
         health = loop.source.health()
         outputs = {name: output.health() for name, output in loop.outputs.items()}
         problems = self._problems(health) + [o["problem"] for o in outputs.values() if o["problem"]]
@@ -54,23 +63,19 @@ class Status:
             "load": round(loop.load, 4),
             "level": asdict(level) if (level := self.level()) else None,
             "input": _input_to_json(health),
-            "database": {
-                "folder": str(self._settings.database.absolute()),
-                "id": database.id,
-                "tracks": len(database),
-                "damaged": sorted(database.damaged),
-            },
+            "database": _database_to_json(folders[0]),
+            "databases": [_database_to_json(each) for each in folders if each.database is not None],
             "outputs": outputs,
         }
 
     def brief(self) -> DeviceStatus:
         """Only what changes seldom."""
-        database, health = self._loop.database, self._loop.source.health()
+        databases, health = self._loop.databases, self._loop.source.health()
         others = [output for name, output in self._loop.outputs.items() if name != "mqtt"]
         problems = self._problems(health) + [output.health()["problem"] for output in others]
         return DeviceStatus(
-            database=database.id,
-            tracks=len(database),
+            database=databases.id,
+            tracks=len(databases),
             paused=self._loop.paused,
             microphone=health.state,
             problems=tuple(filter(None, problems)),
@@ -87,9 +92,37 @@ class Status:
             return f"Playing {track_name(play.track.artist, play.track.title)}"
         return next(iter(self._problems(self._loop.source.health())), "Listening")
 
+    def unsearchable(self) -> list[str]:
+        """A sentence for each database that is of no use, or one if there is none at all."""
+        databases = self._loop.databases
+        if databases.parts or self._reloader.problems:
+            return databases.mismatches
+        return [_NO_DATABASE.format(self._settings.database)]
+
     def _problems(self, health: InputHealth) -> list[str]:
-        damaged = _DAMAGED if self._loop.database.damaged else None
-        return [problem for problem in (health.problem, damaged, self._reloader.problem) if problem]
+        damage = [f"{_DAMAGED} For one, {first}" for first in self._loop.databases.damage[:1]]
+        problems = [health.problem, *damage, *self.unsearchable(), *self._reloader.problems]
+        return list(filter(None, [*problems, self._switch.problem]))
+
+    def _why_nothing_plays(self) -> str:
+        loop = self._loop
+        if loop.paused:
+            return "paused"
+        if loop.source.health().state in ("opening", "absent", "stalled"):
+            return "no_input"
+        if not len(loop.databases):
+            return "no_database"
+        return "silence" if loop.listener.resting else "unknown"
+
+
+def _database_to_json(folder: WatchedFolder) -> Message:
+    database = folder.database
+    return {
+        "folder": str(folder.path.absolute()),
+        "id": None if database is None else database.id,
+        "tracks": len(database or ()),
+        "damaged": [] if database is None else database.damaged,
+    }
 
 
 def _input_to_json(health: InputHealth) -> Message:

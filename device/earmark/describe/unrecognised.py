@@ -35,14 +35,14 @@ class UnrecognisedWatcher:
     Of the audio itself, it keeps less than a second.
     """
 
-    def __init__(self, database: Database, *, now: Callable[[], str] = utc_now) -> None:
+    def __init__(self, database: Database | None, *, now: Callable[[], str] = utc_now) -> None:
         self._database = database
         self._now = now
         self._stream_time = 0.0
         self._stretch: _Stretch | None = None
         self._announced = False
 
-    def swap(self, database: Database) -> None:
+    def swap(self, database: Database | None) -> None:
         self._database = database
 
     def push(self, samples: Samples, *, stream_time: float, playing: bool) -> list[Event]:
@@ -69,7 +69,7 @@ class UnrecognisedWatcher:
     def _describe(self, stretch: "_Stretch") -> Unrecognised:
         heard = describe_passages(stretch.latest(), duration=_PASSAGES * PASSAGE_S)
         like = Likeness()
-        if model := moments_to_model(np.sum(stretch.moments, axis=0)):
+        if self._database and (model := moments_to_model(np.sum(stretch.moments, axis=0))):
             # Listening must go on without timbre models; `earmark similar` says what is wrong.
             with suppress(EarmarkError, OSError):
                 like = sounds_like(self._database, model, count=_NEIGHBOURS)

@@ -1,5 +1,6 @@
 """The checks of `earmark doctor`: microphone, runtime, database, broker, clock and headroom."""
 
+import contextlib
 import ctypes
 import sys
 import time
@@ -13,7 +14,6 @@ import numpy as np
 from earmark.config.settings import MicrophoneSettings, MqttSettings
 from earmark.control import client
 from earmark.control.protocol import Message
-from earmark.database.reader import Database
 from earmark.database.verify import verify_database
 from earmark.errors import EarmarkError
 from earmark.fingerprint.model import Model
@@ -22,6 +22,7 @@ from earmark.inputs.input import CLIPPING, SILENT
 from earmark.inputs.level_meter import SILENT_DBFS, LevelMeter
 from earmark.inputs.microphone import Recording
 from earmark.plays.listener import Listener
+from earmark.search.databases import open_databases
 from earmark.units import RATE_HZ, Samples
 
 _QUIET_DBFS = -70.0
@@ -118,22 +119,26 @@ def check_runtime() -> Finding:
     return Finding("ok", "TensorFlow Lite runs the model.")
 
 
-def check_database(folder: Path) -> Finding:
-    if damage := list(verify_database(folder).values()):
-        others = f" `earmark db verify` lists {len(damage) - 1} more." if damage[1:] else ""
-        return Finding("failed", damage[0] + others)
-    with Database(folder) as database:
-        return Finding("ok", f"{len(database):,} tracks in {folder}, and every checksum agrees.")
+def check_databases(folders: list[Path]) -> Finding:
+    for folder in folders:
+        if damage := list(verify_database(folder).values()):
+            others = f" `earmark db verify` lists {len(damage) - 1} more." if damage[1:] else ""
+            return Finding("failed", f"In {folder}, {damage[0]}{others}")
+    with open_databases(folders) as databases:
+        if databases.mismatches:
+            return Finding("failed", databases.mismatches[0])
+        places = " and ".join(map(str, folders))
+        return Finding("ok", f"{len(databases):,} tracks in {places}, and every checksum agrees.")
 
 
-def check_headroom(folder: Path) -> Finding:
+def check_headroom(folders: list[Path]) -> Finding:
     """Times the dearest case, music that is searched for and never found."""
-    try:
-        database = Database(folder)
-    except EarmarkError:
-        return Finding("skipped", "This needs the database, and a runtime for its model.")
-    with database:
-        listener, music = Listener(database), _unknown_music(_TRIAL_S)
+    with contextlib.ExitStack() as stack:
+        try:
+            databases = stack.enter_context(open_databases(folders))
+        except EarmarkError:
+            return Finding("skipped", "This needs the database, and a runtime for its model.")
+        listener, music = Listener(databases.library), _unknown_music(_TRIAL_S)
         began, began_cpu = time.perf_counter(), time.thread_time()
         listener.push(music)
         elapsed_s, cpu_s = time.perf_counter() - began, time.thread_time() - began_cpu

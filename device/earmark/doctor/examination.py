@@ -5,14 +5,14 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from earmark import paths
-from earmark.config.document import Table
+from earmark.config.document import Table, locate
 from earmark.config.loading import find_config, load_settings
 from earmark.config.settings import MicrophoneSettings, Settings
 from earmark.control import client
 from earmark.control.protocol import Message
 from earmark.doctor import checks
 from earmark.doctor.checks import Finding
-from earmark.errors import EarmarkError
+from earmark.errors import EarmarkError, explain
 
 
 class Examination:
@@ -32,16 +32,16 @@ class Examination:
             "daemon": self._daemon,
             "microphone": self._microphone,
             "runtime": checks.check_runtime,
-            "database": lambda: checks.check_database(self._database()),
+            "database": lambda: checks.check_databases(self._databases()),
             "broker": self._broker,
             "clock": checks.check_clock,
-            "headroom": lambda: checks.check_headroom(self._database()),
+            "headroom": lambda: checks.check_headroom(self._databases()),
         }
         for name, check in steps.items():
             try:
                 finding = check()
             except (EarmarkError, OSError) as error:
-                finding = Finding("failed", str(error))
+                finding = Finding("failed", explain(error))
             yield name, finding
 
     def _configuration(self) -> Finding:
@@ -78,12 +78,14 @@ class Examination:
             readings = checks.record(settings, self._seconds)
         return checks.check_microphone(readings)
 
-    def _database(self) -> Path:
-        if self._status and not self._flags["database"]:
-            return Path(self._status["database"]["folder"])
-        if self._settings:
-            return self._settings.database
-        return self._flags["database"] or paths.default_database()
+    def _databases(self) -> list[Path]:
+        if self._flags["database"]:
+            return [self._flags["database"], *self._flags["other_databases"]]
+        if status := self._status:
+            return [
+                Path(each["folder"]) for each in status.get("databases") or [status["database"]]
+            ]
+        return locate(self._config).databases() if self._settings else [paths.default_database()]
 
     def _broker(self) -> Finding:
         if self._status and "mqtt" in self._status["outputs"] and not self._flags["mqtt.url"]:

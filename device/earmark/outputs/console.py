@@ -20,6 +20,13 @@ Format = Callable[[Event], str | None]
 
 CSV_HEADER = "start,end,played,title,artist,album,source,id,confidence,time"
 _MOST_UNPRINTED = 256
+_NOTHING_PLAYING = {
+    "paused": "Listening is paused.",
+    "no_input": "Nothing is playing: there is no microphone or other input. See `earmark status`.",
+    "no_database": "Nothing is playing: there is no database, and no record has been learned.",
+    "silence": "Nothing is playing: there is only silence, or a steady noise.",
+    "unknown": "Nothing is playing that Earmark knows, although there is sound.",
+}
 
 
 class Printer(Output):
@@ -126,14 +133,15 @@ def event_line(event: Message, *, live: bool) -> str:
 
 def now_line(now: Message) -> str:
     if not now["playing"]:
-        return "Listening is paused." if now["paused"] else "Nothing is playing."
+        reason = "paused" if now["paused"] else now.get("reason", "")  # 0.1.0 gives none
+        return _NOTHING_PLAYING.get(reason, "Nothing is playing.")
     track = now["playing"]["track"]
     place = f"{clock_time(now['position'])} of {clock_time(track['duration'])}"
     return printable(f"{_name(track)}  ({place})")
 
 
 def status_lines(status: Message) -> list[str]:
-    source, database = status["input"], status["database"]
+    source, databases = status["input"], status.get("databases", [status["database"]])
     rows = [
         (
             "Daemon",
@@ -143,11 +151,11 @@ def status_lines(status: Message) -> list[str]:
         ("Input", f"{source['name'] or 'the default microphone'}: {source['state']}"),
         ("Level", source["rms_dbfs"] is not None and _level(source)),
         ("Dropped", source["dropped"] and f"{source['dropped']} s of audio"),
-        (
-            "Database",
-            f"{database['tracks']:,} tracks in {database['folder']} ({database['id'][:12]})",
-        ),
-        ("Damaged", ", ".join(database["damaged"])),
+        *[
+            ("Database", f"{each['tracks']:,} tracks in {each['folder']} ({each['id'][:12]})")
+            for each in databases
+        ],
+        ("Damaged", ", ".join(path for each in databases for path in each["damaged"])),
         ("Broker", _broker(status["outputs"].get("mqtt"))),
         ("Load", f"{status['load']:.1%} of real time" + ", resting" * status["resting"]),
         *[("Problem", problem) for problem in status["problems"]],

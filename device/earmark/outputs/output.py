@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 from earmark.config.settings import Settings
 from earmark.control.protocol import Message
-from earmark.database.reader import Database
 from earmark.events import DeviceStatus, Event, InputLevel
+from earmark.search.databases import Databases
 from earmark.text import printable
 
 _log = logging.getLogger(__name__)
@@ -52,7 +52,7 @@ class Daemon(NamedTuple):
     """What an output may use of the daemon, from any thread."""
 
     settings: Settings
-    database: Callable[[], Database]  # the one in use now
+    database: Callable[[], Databases]  # those in use now
     status: Callable[[], DeviceStatus]
     level: Callable[[], InputLevel | None]
     set_paused: Callable[[bool], None]

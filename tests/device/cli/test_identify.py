@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -79,11 +80,27 @@ def test_the_default_database_is_used_at_any_sensitivity(library, home):
     assert main(["identify", "--sensitivity", "low", "clip.wav"]) == 0
 
 
-def test_a_damaged_shard_is_named(library, tmp_path, capsys):
-    shard = min(shutil.copytree(library.db, tmp_path / "db").glob("shards/*"))
-    shard.write_bytes(b"")
-    identify("db", "clip.wav")
-    assert shard.name in capsys.readouterr().err
+def test_the_configured_database_is_used(library, home, capsys):
+    (config := home / ".config/earmark/earmark.toml").parent.mkdir(parents=True)
+    config.write_text(f"database = '{library.db}'")
+    assert main(["identify", "clip.wav"]) == main(["similar", "clip.wav"]) == 0
+    assert capsys.readouterr().out.count("Amber") == 2
+
+
+@pytest.mark.parametrize("damage", [lambda data: b"", lambda data: bytes(len(data))])
+def test_damage_is_an_error_that_names_the_file_and_never_just_no_match(library, tmp_path, damage):
+    (shard,) = shutil.copytree(library.db, tmp_path / "db").glob("shards/*")
+    shard.write_bytes(damage(shard.read_bytes()))
+    status, [result] = identify("db", "clip.wav")
+    assert status == 2 and shard.name in result["error"]
+
+
+def test_a_full_disk_is_put_into_words(library):
+    with Path("/dev/full").open("w") as full:
+        command = ["earmark", "identify", "--db", library.db, "clip.wav"]
+        done = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert done.returncode == 2
+    assert "The disk is full" in done.stderr and "Errno" not in done.stderr
 
 
 def test_a_daemon_gives_the_same_answers_through_its_socket(library, home, capsys):

@@ -55,7 +55,7 @@ def wav_of(samples):
 
 
 def test_now_and_status_follow_a_play(daemon, command, library):
-    assert command("now") == "Nothing is playing.\n"
+    assert command("now").startswith("Nothing is playing: ")
     daemon.feed(library.tunes[1].clip(10, 12))
     now = json.loads(command("now", "--json"))
     assert now["playing"]["track"]["title"] == "Birch"

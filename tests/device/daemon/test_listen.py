@@ -57,6 +57,13 @@ def test_a_file_gives_each_play_once_and_leaves_nothing_behind(listen, evening, 
     assert not err and not list(home.iterdir())
 
 
+def test_a_recording_is_dated_from_its_first_sample(listen, evening):
+    events = parse(listen("--input", evening, "--start", "2026-01-31T21:00+01:00", "--json").out)
+    assert summarise(events) == PLAYS
+    for event in events:
+        assert event["time"] == f"2026-01-31T20:00:{round(event['stream_time']):02}Z"
+
+
 def test_lines_are_readable_by_default(listen, evening):
     lines = listen("--input", evening).out.splitlines()
     assert re.fullmatch(r" +0:0\d  started  Earmark - Amber  \(at 0:0\d\)", lines[0])
@@ -115,6 +122,8 @@ def test_a_truncated_file_ends_its_play_and_is_named(listen, evening, tmp_path):
     [
         (["--input", "absent.wav"], "absent.wav: no such file"),
         (["--input", "absent.wav", "--db", "absent"], "export-db"),
+        (["--input", "-", "--start", "last week"], "--start must be today, yesterday"),
+        (["--start", "today"], "needs --input"),
         (["--input", "-", "--device", "USB"], "Give one"),
         (["--input", "-", "--rate", "5"], "outside the limits"),
         (["--input", "-", "--config", "absent.toml"], "absent.toml: cannot be read"),

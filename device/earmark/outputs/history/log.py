@@ -3,16 +3,14 @@
 import sqlite3
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, astuple, dataclass
-from datetime import date, datetime, time, timedelta
 from pathlib import Path
 from typing import Any, Self
 
 from earmark.errors import EarmarkError
-from earmark.events import Track, spell_time
+from earmark.events import Track, parse_time, spell_time
 from earmark.outputs.store import Format, Store
 
 PAGE = 200  # plays in one reply
-_DAYS_AGO = {"today": 0, "yesterday": 1}
 
 _FORMAT = Format(
     name="history",
@@ -56,29 +54,8 @@ class Query:
 
 
 def _moment(request: Mapping[str, Any], key: str, *, days_on: int) -> str | None:
-    """A bare day means the local midnight `days_on` later. A time with no zone is local too."""
     text = request.get(key)
-    if text is None:
-        return None
-    try:
-        word = text.strip()
-        if day := _day(word):
-            return spell_time(datetime.combine(day + timedelta(days_on), time()))
-        return spell_time(datetime.fromisoformat(word))
-    except (AttributeError, ValueError, OverflowError, OSError):
-        raise EarmarkError(
-            f"`{key}` must be today, yesterday, a day such as 2026-01-31, or a time such as "
-            f"2026-01-31T20:15, not {str(text)[:40]!r}."
-        ) from None
-
-
-def _day(word: str) -> date | None:
-    if word.lower() in _DAYS_AGO:
-        return date.today() - timedelta(_DAYS_AGO[word.lower()])
-    try:
-        return date.fromisoformat(word)
-    except ValueError:
-        return None
+    return None if text is None else spell_time(parse_time(text, name=f"`{key}`", days_on=days_on))
 
 
 def _count(request: Mapping[str, Any], key: str) -> int | None:
