@@ -13,19 +13,24 @@ LEAD_IN = RESPONSE_LENGTH  # a room is already ringing with what came before
 
 # Each background's share of the scenes, and the span of its signal-to-noise ratios in dB.
 _BACKGROUNDS: dict[Background, tuple[float, float, float]] = {
-    "crowd": (0.5, -12, 12),
-    "noise": (0.35, -8, 14),
-    "talker": (0.15, -16, 6),
+    "crowd": (0.33, -14, 10),
+    "babble": (0.27, -11, 8),
+    "noise": (0.28, -9, 14),
+    "talker": (0.12, -16, 6),
 }
-_BEFORE_THE_ROOM = ((capture.wow, 0.06), (capture.crackle, 0.05), (capture.clipping, 0.06))
+_MICROPHONE_SHARE = 0.4
+_BEFORE_THE_ROOM = ((capture.wow, 0.06), (capture.crackle, 0.05), (capture.clipping, 0.1))
 _AFTER_THE_ROOM = (
     (capture.hum, 0.05),
     (capture.rumble, 0.12),
     (capture.low_cut, 0.15),
-    (capture.clipping, 0.06),
+    (capture.clipping, 0.1),
     (capture.noise_suppression, 0.06),
-    (capture.automatic_gain, 0.12),
+    (capture.speech_enhancer, 0.1),
+    (capture.automatic_gain, 0.1),
+    (capture.limiter, 0.15),
     (capture.lossy_codec, 0.08),
+    (capture.real_codec, 0.04),
 )
 
 
@@ -59,6 +64,9 @@ def anywhere(
     snr_db = rng.uniform(*_BACKGROUNDS[kind][1:]) if rng.random() < 0.93 else rng.uniform(12, 50)
     background = acoustics.background(kind, length, rng)
     heard = _mix(music[LEAD_IN:][:length], background, snr_db + easier_db)
+    if rng.random() < _MICROPHONE_SHARE:
+        heard = unit(signal.fftconvolve(heard, acoustics.microphone(rng))[:length])
+        heard += db_to_gain(rng.uniform(-55, -25)) * rng.standard_normal(length, np.float32)
     for distort, chance in _AFTER_THE_ROOM:
         if rng.random() < chance:
             heard = distort(heard, rng)

@@ -4,9 +4,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 import soxr
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
-from earmark.units import RATE_HZ, Floats, Samples
+from earmark.units import RATE_HZ, Floats, Ints, Samples
 
 
 def rms(samples: Samples) -> float:
@@ -25,6 +26,56 @@ def db_to_gain(level_db: float) -> float:
 def change_speed(samples: Samples, speed: float) -> Samples:
     """Play faster or slower, as a turntable would: the pitch moves too."""
     return samples if speed == 1 else soxr.resample(samples, RATE_HZ * speed, RATE_HZ, "LQ")
+
+
+def change_tempo(samples: Samples, tempo: float, rng: np.random.Generator) -> Samples:
+    """Play faster or slower at the same pitch, by either of the methods that key locks use."""
+    is_vocoder = rng.random() < 0.5
+    hop = int(rng.choice([256, 512] if is_vocoder else [192, 256, 384]))
+    length = int(len(samples) / tempo)
+    padded = np.pad(samples, (2 * hop, 6 * hop))
+    frames = sliding_window_view(padded, 2 * hop)
+    starts = hop + np.rint(np.arange(length // hop + 2) * hop * tempo).astype(int)
+    if is_vocoder:
+        return synthesise(_phase_vocoder(frames, starts))[:length]
+    for index in range(1, len(starts)):  # WSOLA: take the frame nearby that best carries on
+        first = starts[index] - hop // 2
+        nearby = padded[first : first + 3 * hop]
+        starts[index] = first + np.correlate(nearby, frames[starts[index - 1] + hop]).argmax()
+    return _overlap_add(frames[starts] * np.square(_window(2 * hop)))[:length]
+
+
+def _phase_vocoder(frames: Floats, starts: Ints) -> np.ndarray:
+    """The spectra at `starts`, each turned to carry on from the last. Bins turn with their peak."""
+    hop = frames.shape[1] // 2
+    spectra, carried_on = (fft.rfft(frames[at] * _window(2 * hop)) for at in (starts, starts + hop))
+    slips = np.angle(carried_on[:-1] * spectra[1:].conj())
+    nearby = sliding_window_view(np.pad(np.abs(spectra), ((0, 0), (2, 2))), 5, axis=1)
+    peaks = (np.arange(hop + 1) + nearby.argmax(axis=2) - 2).clip(0, hop)
+    turns = np.zeros(spectra.shape, np.float32)
+    for index, slip in enumerate(slips, 1):
+        turns[index] = (turns[index - 1] + slip)[peaks[index]]
+    return spectra * np.exp(1j * turns)
+
+
+def analyse(samples: Samples, *, hop: int) -> np.ndarray:
+    """Short spectra, shaped (frames, hop + 1), which `synthesise` turns back into the samples."""
+    frames = sliding_window_view(np.pad(samples, (hop, 2 * hop)), 2 * hop)[::hop]
+    return fft.rfft(frames * _window(2 * hop))
+
+
+def synthesise(spectra: np.ndarray) -> Samples:
+    frames = fft.irfft(spectra)
+    return _overlap_add(frames * _window(frames.shape[1]))
+
+
+def _window(length: int) -> Floats:
+    return np.sin(np.pi * (np.arange(length) + 0.5) / length).astype(np.float32)
+
+
+def _overlap_add(frames: Floats) -> Samples:
+    first_halves, second_halves = np.split(frames, 2, axis=1)
+    return (second_halves[:-1] + first_halves[1:]).ravel().astype(np.float32)
 
 
 def equalise(samples: Samples, corners_hz: Sequence[float], gains_db: Sequence[float]) -> Samples:

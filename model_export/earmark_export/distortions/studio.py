@@ -1,4 +1,11 @@
-"""The nine distortions of Burka's thesis, which gives most of them by name alone."""
+"""The nine distortions of Burka's thesis, which gives most of them by name alone.
+
+He made them with Adobe Audition (section 3.2.1), and these readings have not been compared with its
+output. Only the notch's depth and span, and the boost's span, are his. `slow_drums` is the least
+certain: it could mean a change of tempo, but the thesis compares all nine copies frame by frame, so
+each must keep the original's timing. For the same reason the filters have no phase shift. "Average
+level" is the RMS of the whole passage, so nothing depends on gain.
+"""
 
 from collections.abc import Callable
 
