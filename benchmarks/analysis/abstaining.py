@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.analysis.not_music import machine, robot_voice
 from earmark.audio.files import beginning, read_file, stream_file
 from earmark.database.reader import Database
 from earmark.describe.description import describe
@@ -16,6 +15,7 @@ from earmark.describe.unrecognised import UnrecognisedWatcher
 from earmark.units import RATE_HZ, Samples
 from earmark_export.distortions.acoustics import Acoustics
 from earmark_export.distortions.scene import in_room
+from earmark_export.training.description.not_music import machine, robot_voice
 
 _SECONDS = 30
 _LENGTH = _SECONDS * RATE_HZ

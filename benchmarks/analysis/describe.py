@@ -13,12 +13,13 @@ import numpy as np
 import soxr
 from scipy import signal
 
-from benchmarks.analysis.rendering import RENDER_HZ, Example, Renderer, read_midi
-from benchmarks.analysis.scores import generate
 from earmark.audio.files import read_file, stream_file
 from earmark.describe.description import Description, describe
 from earmark.units import RATE_HZ, Samples
 from earmark_export.distortions.shaping import unit
+from earmark_export.training.corpus import RENDER_HZ
+from earmark_export.training.midi.rendering import Example, Renderer, read_midi
+from earmark_export.training.midi.scores import generate
 
 _SECONDS = 30
 _NOISE_DB = -20

@@ -12,8 +12,7 @@ from earmark.fingerprint.bands import BANDS, CHANNELS
 from earmark.fingerprint.model import Notes, pack_model
 from earmark_export.database import index
 from earmark_export.database.writer import Entry, write_database
-from earmark_export.training.layers import Layer
-from earmark_export.training.tflite_writer import write_network
+from earmark_export.training.tflite import Layer, write_network
 
 DIMENSIONS = 24
 

@@ -1,9 +1,8 @@
-"""What the trained network says of a fixed signal, for `make test` to hold the shipped file to.
+"""What the shipped weights say of a fixed signal in torch, for `make test` to hold the runtime to.
 
-After training: python -m tests.support.reference build/training/network-1.pt
+After a change of weights: python -m tests.support.reference
 """
 
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -23,11 +22,11 @@ def reference_audio():
 if __name__ == "__main__":
     import torch
 
+    from earmark.fingerprint.model import DEFAULT_MODEL
     from earmark_export.training.network import Network
     from earmark_export.training.pairs import features
 
-    network = Network()
-    network.load_state_dict(torch.load(sys.argv[1])[1][0])
+    network = Network.load(DEFAULT_MODEL)
     with torch.no_grad():
         vectors, trust = network(
             torch.from_numpy(features(reference_audio()))[None], whole_clip=True

@@ -1,1 +1,1 @@
-"""Makes models: the shipped network, a PCA of one's own, and their calibration."""
+"""Makes models: all the weights that ship, a PCA of one's own, and their calibration."""

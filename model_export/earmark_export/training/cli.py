@@ -8,6 +8,8 @@ COMMANDS = {
     "pca": ("pca.command", "learn a small model from your own audio, in minutes"),
     "network": ("command", "train and calibrate the default network (needs torch)"),
     "calibrate": ("command", "fit a network's accept rule again"),
+    "beats": ("description.command", "train the beat network of `earmark describe` (needs torch)"),
+    "music": ("description.command", "train its network that tells music from other sound"),
 }
 
 

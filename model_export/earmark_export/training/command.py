@@ -1,8 +1,11 @@
 """`earmark-train network` and `earmark-train calibrate`."""
 
 import argparse
+import hashlib
 import importlib.util
 import logging
+import os
+from collections.abc import Iterable
 from pathlib import Path
 
 from earmark.errors import EarmarkError
@@ -10,16 +13,16 @@ from earmark.fingerprint.model import Notes, read_model, unpack_model
 from earmark_export.distortions.acoustics import Acoustics
 from earmark_export.training.corpus import Piece, gather
 
-_SOUNDFONT = Path("/usr/share/sounds/sf2/FluidR3_GM.sf2")
+SOUNDFONT = Path("/usr/share/sounds/sf2/FluidR3_GM.sf2")
 
 
 def add_corpus_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("folders", nargs="+", type=Path, metavar="FOLDER", help="recorded music and MIDI files")
-    add("--acoustics", type=Path, metavar="FOLDER", help="has rooms/, speakers/, speech/, noise/")
+    add("--acoustics", type=Path, metavar="FOLDER", help="rooms, voices and noises, in subfolders")
     add("--work", type=Path, default=Path("build/training"), help="for the cache and checkpoints")
     add("--composed", type=int, default=320, metavar="COUNT", help="one-minute pieces to add")
-    add("--soundfont", type=Path, default=_SOUNDFONT, help="renders MIDI")
+    add("--soundfont", type=Path, default=SOUNDFONT, help="renders MIDI")
     add("--seed", type=int, default=1)
 
 
@@ -29,7 +32,8 @@ def add_arguments(parser: argparse.ArgumentParser, command: str) -> None:
     add("-o", "--output", type=Path, required=True, metavar="MODEL")
     add("--clips", type=int, default=12_000, help="held-back clips to calibrate on")
     if command == "network":
-        add("--steps", type=int, default=19_000, help="batches to train on; resumes if stopped")
+        add("--steps", type=count, default=19_000, help="batches to train on; resumes if stopped")
+        add("--from", dest="start", type=Path, metavar="MODEL", help="go on from its weights")
     else:
         add("--model", type=Path, required=True, help="the model whose network is kept")
 
@@ -37,8 +41,9 @@ def add_arguments(parser: argparse.ArgumentParser, command: str) -> None:
 def run(arguments: argparse.Namespace) -> int:
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s", datefmt="%X")
     is_training = arguments.command == "network"
+    check_paths(arguments.folders, arguments.output)
     if is_training:
-        _require("torch")
+        require("torch")
     pieces = read_corpus(arguments)
     held_back = [piece.samples for piece in pieces if piece.held_back]
     if len(held_back) < 4:
@@ -66,8 +71,8 @@ def read_corpus(arguments: argparse.Namespace) -> list[Piece]:
         if not folder.is_dir():
             raise EarmarkError(f"{folder} is not a folder.")
     if arguments.composed:
-        _require("mido")
-        from earmark_export.training.compose import compose
+        require("mido")
+        from earmark_export.training.midi.compose import compose
 
         folders.append(arguments.work / f"composed-{arguments.seed}-{arguments.composed}")
         if not folders[-1].exists():
@@ -78,19 +83,46 @@ def read_corpus(arguments: argparse.Namespace) -> list[Piece]:
 
 
 def _train(pieces: list[Piece], arguments: argparse.Namespace) -> tuple[bytes, Notes]:
-    from earmark_export.training.fit_network import BATCH_SIZE, fit_network
-    from earmark_export.training.network import INT8_ABOVE
+    from earmark_export.training import fit_network as loop
+    from earmark_export.training.network import INT8_ABOVE, Network
     from earmark_export.training.pairs import CONTEXT_STEPS, SCALE, Pairs
-    from earmark_export.training.tflite_writer import write_network
+    from earmark_export.training.tflite import write_network
 
+    name = f"network-{arguments.seed}"
+    if arguments.start:
+        network, rate = Network.load(arguments.start), loop.FINE_TUNING_RATE
+        # A run must never resume from the checkpoint of one that began elsewhere.
+        name += f"-from-{hashlib.sha256(read_model(arguments.start)).hexdigest()[:8]}"
+    else:
+        network, rate = Network(seed=arguments.seed), loop.LEARNING_RATE
     acoustics = Acoustics(arguments.acoustics, seed=arguments.seed, variety=500)
-    pairs = Pairs(pieces, acoustics, size=BATCH_SIZE, seed=arguments.seed)
-    checkpoint = arguments.work / f"network-{arguments.seed}.pt"
-    network = fit_network(pairs, steps=arguments.steps, seed=arguments.seed, checkpoint=checkpoint)
+    pairs = Pairs(pieces, acoustics, size=loop.BATCH_SIZE, seed=arguments.seed)
+    checkpoint = arguments.work / f"{name}.pt"
+    loop.fit_network(network, pairs, steps=arguments.steps, rate=rate, checkpoint=checkpoint)
     written = write_network(network.layers(), int8_above=INT8_ABOVE)
     return written, Notes("network", CONTEXT_STEPS, scale=SCALE)
 
 
-def _require(module: str) -> None:
-    if importlib.util.find_spec(module) is None:
-        raise EarmarkError(f"training needs {module}. Install Earmark with its `train` extra.")
+def count(word: str) -> int:
+    if (number := int(word)) < 1:
+        raise ValueError(word)
+    return number
+
+
+def check_paths(folders: Iterable[Path], output: Path) -> None:
+    """Find now what would otherwise show after hours of work."""
+    for folder in (*folders, output.parent):
+        if not folder.is_dir():
+            raise EarmarkError(f"{folder} is not a folder.")
+    if output.is_dir() or not os.access(output.parent, os.W_OK):
+        raise EarmarkError(
+            f"cannot write {output}: {'a folder' if output.is_dir() else 'no permission'}."
+        )
+
+
+def require(*modules: str) -> None:
+    for module in modules:
+        if importlib.util.find_spec(module) is None:
+            raise EarmarkError(
+                f"training needs {module}. In Earmark's repository, run `pip install '.[train]'`."
+            )

@@ -18,6 +18,8 @@ from earmark.audio.files import read_file
 from earmark.errors import EarmarkError
 from earmark.units import RATE_HZ, Samples
 
+RENDER_HZ = 22_050
+
 _SHORTEST_S = 20
 _HELD_BACK_ONE_IN = 6
 _AUDIO = {".flac", ".m4a", ".mp3", ".ogg", ".opus", ".wav"}
@@ -57,7 +59,8 @@ def _piece(path: Path, *, cache: Path, soundfont: Path) -> Piece:
     cached = cache / f"{hashlib.sha256(path.read_bytes()).hexdigest()[:24]}.npy"
     if not cached.exists():
         with tempfile.TemporaryDirectory(dir=cache) as scratch:
-            source = _render(path, soundfont, Path(scratch, "rendered.wav")) if rendered else path
+            wav = Path(scratch, "rendered.wav")
+            source = render_midi(path, soundfont, wav, "-Ofloat") if rendered else path
             try:
                 samples = np.trim_zeros(read_file(source).astype(np.float16))
             except EarmarkError as error:
@@ -67,16 +70,14 @@ def _piece(path: Path, *, cache: Path, soundfont: Path) -> Piece:
     return Piece(path.stem, np.asarray(np.load(cached, mmap_mode="r")), rendered)
 
 
-def _render(midi: Path, soundfont: Path, wav: Path) -> Path:
+def render_midi(midi: Path, soundfont: Path, wav: Path, *options: str) -> Path:
+    """Play a file through FluidSynth, which is given `options` too."""
     if not shutil.which("fluidsynth") or not soundfont.is_file():
         raise EarmarkError(
             f"rendering MIDI needs FluidSynth and {soundfont}. Install the Debian packages "
-            "fluidsynth and fluid-soundfont-gm, or name another font with --soundfont."
+            "fluidsynth and fluid-soundfont-gm, or name another sound font."
         )
-    options = ["-niq", "-r", "22050", "-O", "float", "-o", "synth.dynamic-sample-loading=1"]
-    subprocess.run(
-        ["fluidsynth", *options, "-F", wav, soundfont, midi.resolve()],
-        check=True,
-        capture_output=True,
-    )
+    options += ("-niq", f"-r{RENDER_HZ}", "-o", "synth.dynamic-sample-loading=1")
+    command = ["fluidsynth", *options, "-F", str(wav), str(soundfont), str(midi.resolve())]
+    subprocess.run(command, check=True, capture_output=True)
     return wav

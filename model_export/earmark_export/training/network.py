@@ -1,16 +1,19 @@
 """The fingerprint network and its loss."""
 
 import math
+from pathlib import Path
 from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from earmark.errors import EarmarkError
 from earmark.fingerprint.bands import BANDS, CHANNELS
+from earmark.fingerprint.model import read_model, unpack_model
 from earmark.units import FRAMES_PER_STEP, STEPS_PER_ROW
-from earmark_export.training.layers import Layer
-from earmark_export.training.pairs import CONTEXT_STEPS
+from earmark_export.training.pairs import CONTEXT_STEPS, SCALE
+from earmark_export.training.tflite import Layer, read_network
 
 DIMENSIONS = 112
 INT8_ABOVE = 5000  # weights in a layer; the two smaller ones would gain little
@@ -38,7 +41,7 @@ SHAPES = (
 
 
 class Network(nn.Module):
-    def __init__(self) -> None:
+    def __init__(self, *, seed: int = 0) -> None:
         super().__init__()
         self.kernels: list[tuple[int, int, int, int]] = []
         inputs, bands = CHANNELS, BANDS
@@ -47,7 +50,10 @@ class Network(nn.Module):
             inputs, bands = shape.outputs, (bands - (shape.bands or bands)) // shape.stride[1] + 1
         # Weights are kept as matrices, because that is what the Muon optimiser steps.
         sizes = [(kernel[0], math.prod(kernel[1:])) for kernel in self.kernels]
-        self.weights = nn.ParameterList(torch.randn(size) / math.sqrt(size[1]) for size in sizes)
+        generator = torch.Generator().manual_seed(seed)
+        self.weights = nn.ParameterList(
+            torch.randn(size, generator=generator) / math.sqrt(size[1]) for size in sizes
+        )
         self.biases = nn.ParameterList(torch.zeros(size[0]) for size in sizes)
         self.redundancy = nn.Parameter(torch.tensor(-0.4))
 
@@ -95,6 +101,21 @@ class Network(nn.Module):
         last.bias[-1] = _TRUST_GAIN * (last.bias[-1] + 1)
         return layers
 
+    @classmethod
+    def load(cls, path: Path) -> "Network":
+        """The network in a model file, to train it further."""
+        written, notes = unpack_model(read_model(path), origin=str(path))
+        network, layers = cls(), read_network(written)
+        if notes.scale != SCALE or [layer.weights.shape for layer in layers] != network.kernels:
+            raise EarmarkError(f"{path} has other layers or bands than the default model.")
+        with torch.no_grad():
+            for layer, weights, bias in zip(layers, network.weights, network.biases, strict=True):
+                weights.copy_(torch.tensor(layer.weights).flatten(1))
+                bias.copy_(torch.tensor(layer.bias))
+            weights[-1] /= _TRUST_GAIN
+            bias[-1] = bias[-1] / _TRUST_GAIN - 1
+        return network
+
     def losses(self, clean: Tensor, heard: Tensor, trust: Tensor) -> tuple[Tensor, Tensor]:
         """InfoNCE over single fingerprints, and over runs of them spaced as a database's rows are.
 
@@ -108,10 +129,10 @@ class Network(nn.Module):
         return _info_nce(logits), _info_nce(sum(runs[1:], runs[0]) * self.redundancy.exp())
 
 
-def crowding(vectors: Tensor) -> Tensor:
-    """1 for unit vectors spread evenly over the sphere, and more as they huddle.
+def uniformity_loss(vectors: Tensor) -> Tensor:
+    """1 for unit vectors spread evenly over the sphere, and more as they cluster.
 
-    Left alone, training huddles them and raises the trust to match, which spoils sign codes.
+    Left alone, training clusters them and raises the trust to match, which spoils sign codes.
     """
     flat = vectors.flatten(0, 1)
     return (flat.T @ flat / len(flat)).square().sum() * DIMENSIONS

@@ -13,6 +13,7 @@ from earmark.errors import EarmarkError
 from earmark.fingerprint.model import read_model, unpack_model
 from earmark.text import printable
 from earmark_export.distortions.acoustics import Acoustics
+from earmark_export.training.command import check_paths
 from earmark_export.training.pca.sample import sample_collection
 from earmark_export.training.pca.train import DEFAULT_CLIPS, train
 
@@ -30,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser, command: str) -> None:
         "--acoustics",
         type=Path,
         metavar="FOLDER",
-        help="your own rooms/, speakers/, speech/ and noise/ (default: synthetic ones)",
+        help="your own rooms, voices and noises, in subfolders (default: synthetic ones)",
     )
     add(
         "--clips",
@@ -69,11 +70,7 @@ def _check(arguments: argparse.Namespace) -> None:
     if arguments.seed < 0:
         raise EarmarkError("--seed must be 0 or more.")
     output: Path = arguments.output
-    for folder in (*arguments.folders, output.parent):
-        if not folder.is_dir():
-            raise EarmarkError(f"{folder} is not a folder.")
-    if not os.access(output.parent, os.W_OK):
-        raise EarmarkError(f"cannot write {output}: no permission.")
+    check_paths(arguments.folders, output)
     if output.exists() and (output.stat().st_size or not output.is_file()):
         try:
             unpack_model(read_model(output), origin=str(output))

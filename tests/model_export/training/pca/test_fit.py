@@ -8,10 +8,15 @@ from earmark.fingerprint.mclt import Spectra
 from earmark.fingerprint.model import Model, Notes, pack_model
 from earmark.fingerprint.pipeline import fingerprint_clip
 from earmark_export.distortions.acoustics import Acoustics
-from earmark_export.training.pca.fit import DELAY_STEPS, DIMENSIONS, apply, fit_layers
-from earmark_export.training.pca.oriented import OrientedPca
-from earmark_export.training.pca.pairs import distorted_pairs
-from earmark_export.training.tflite_writer import write_network
+from earmark_export.training.pca.fit import (
+    DELAY_STEPS,
+    DIMENSIONS,
+    OrientedPca,
+    apply,
+    distorted_pairs,
+    fit_layers,
+)
+from earmark_export.training.tflite import write_network
 from earmark_tools.tunes import tune
 
 

@@ -1,5 +1,6 @@
 """Sounds that are easily taken for music: hums, tones, alarms, sirens, motors and robot voices."""
 
+import shutil
 import subprocess
 import tempfile
 from pathlib import Path
@@ -7,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from earmark.audio.files import read_file
+from earmark.errors import EarmarkError
 from earmark.units import RATE_HZ, Samples
 from earmark_export.distortions.shaping import random_equaliser, unit
 
@@ -32,14 +34,15 @@ def machine(length: int, rng: np.random.Generator) -> Samples:
             rng.uniform(0.1, 0.4) * np.sin(2 * np.pi * 0.1 * 30 ** rng.random() * time_s)
         )
     elif kind == "sweep":
-        hertz = np.geomspace(*rng.permutation([rng.uniform(20, 200), 5000]), length)
+        first_hz, last_hz = rng.permutation([rng.uniform(20, 200), 5000])
+        hertz = np.geomspace(first_hz, last_hz, length)
     phase = (2 * np.pi * (np.cumsum(hertz) / RATE_HZ % 1)).astype(np.float32)
     partials = range(
         1, 1 + (rng.integers(3, 16) if kind in ("hum", "motor") else rng.choice([1, 3]))
     )
-    sound = sum(
-        np.sin(n * phase) * (n * hertz < 5400) * (rng.uniform(0.2, 1) / n) for n in partials
-    )
+    sound = np.zeros(length, np.float32)
+    for n in partials:
+        sound += np.sin(n * phase) * (n * hertz < 5400) * (rng.uniform(0.2, 1) / n)
     if kind == "beeps":
         sound *= time_s * rng.uniform(0.3, 3) % 1 < rng.uniform(0.1, 0.6)
     hiss = random_equaliser(rng.standard_normal(length, np.float32), rng, depth_db=8)
@@ -48,6 +51,10 @@ def machine(length: int, rng: np.random.Generator) -> Samples:
 
 def robot_voice(length: int, rng: np.random.Generator) -> Samples:
     """eSpeak, whose pitch is far steadier than a person's."""
+    if not shutil.which("espeak-ng"):
+        raise EarmarkError(
+            "making robot voices needs eSpeak. Install the Debian package espeak-ng."
+        )
     voice = f"{rng.choice(['en', 'en-us', 'de', 'es'])}+{rng.choice(['m1', 'm3', 'f2', 'f4', ''])}"
     options = ["-v", voice.rstrip("+"), f"-s{rng.integers(120, 200)}", f"-p{rng.integers(25, 75)}"]
     text = " ".join(rng.choice(_WORDS, 4 * length // RATE_HZ))

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from benchmarks.analysis.styles import STYLES, Part, Style
 from earmark.describe.chroma import NOTES
+from earmark_export.training.midi.styles import STYLES, Part, Style
 
 _SCALES = {"major": (0, 2, 4, 5, 7, 9, 11), "minor": (0, 2, 3, 5, 7, 8, 10)}
 # Chords as (semitones above the tonic, third), the commoner ones repeated.
@@ -101,7 +101,7 @@ def _play(
     rng: np.random.Generator,
 ) -> Iterator[tuple[float, float, int]]:
     """A part's notes as (beat, length in beats, pitch)."""
-    habit, melody, lowest = str(rng.choice(part.rhythms)), 72, rng.integers(50, 60)
+    habit, melody, lowest = str(rng.choice(part.rhythms)), 72, int(rng.integers(50, 60))
     for bar in range(0, len(harmony), meter):
         varies = rng.random() < (0.8 if part.role == "melody" else 0.2)
         for line in (str(rng.choice(part.rhythms)) if varies else habit).split():
@@ -121,17 +121,18 @@ def _play(
                 elif part.role == "bass":
                     choices = scale if mark == "w" else triad
                     note = root if mark == "x" and rng.random() < 0.85 else rng.choice(choices)
-                    pitches = [33 + (note - 33) % 12]
+                    pitches = [33 + (int(note) - 33) % 12]
                 elif part.role == "melody":
                     allowed = triad if rng.random() < (0.75 if beat % 1 == 0 else 0.3) else scale
                     aim = np.clip(melody + rng.normal(0, 3), 62, 84)
                     options = np.array([p for p in range(60, 88) if p % 12 in allowed])
                     melody = options[np.abs(options - aim).argmin()]
-                    pitches = [melody]
+                    pitches = [int(melody)]
                 else:
                     seventh = [n for n in (root + 10, root + 11) if n % 12 in scale][:1]
                     tones = triad + seventh * (rng.random() < style.sevenths)
                     voiced = sorted(lowest + (note - lowest) % 12 for note in tones)
-                    pitches = voiced if mark == "x" else [[*voiced[:3], voiced[0] + 12][int(mark)]]
+                    broken = [*voiced[:3], voiced[0] + 12]
+                    pitches = voiced if mark == "x" else [broken[int(mark)]]
                     length *= 1 if mark == "x" else 1.9  # broken chords ring on
                 yield from ((beat, length, int(pitch)) for pitch in pitches)

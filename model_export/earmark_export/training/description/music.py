@@ -1,23 +1,18 @@
-"""Fits the network that tells music from speech and noise, and writes it into the package."""
+"""Fits the network that tells music from speech and noise."""
 
-import argparse
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 from sklearn.neural_network import MLPClassifier
 
-from benchmarks.analysis.not_music import machine, robot_voice
-from benchmarks.analysis.rendering import Renderer
-from benchmarks.analysis.scores import generate
-from earmark.audio.files import read_file
-from earmark.describe.networks import MUSIC_WEIGHTS
 from earmark.describe.passages import Passages
+from earmark.errors import EarmarkError
 from earmark.units import RATE_HZ, Floats, Samples
-from earmark_export.distortions.acoustics import Acoustics
+from earmark_export.distortions.acoustics import Acoustics, Background, read_recordings
 from earmark_export.distortions.scene import in_room
 from earmark_export.distortions.shaping import change_speed, unit
-from earmark_export.training.corpus import gather
+from earmark_export.training.description.not_music import machine, robot_voice
 
 _LENGTH = 14 * RATE_HZ  # two whole passages and a short one
 
@@ -47,7 +42,7 @@ def music(recordings: Sequence[np.ndarray], acoustics: Acoustics) -> Iterator[Sa
         if rng.random() < 0.2:  # as dense as a loud rock record
             samples = np.tanh(np.float32(rng.uniform(1, 5)) * unit(samples))
         if (place := rng.random()) < 0.45:
-            kind = "crowd" if place < 0.25 else "noise"
+            kind: Background = "crowd" if place < 0.25 else "noise"
             samples = in_room(samples, acoustics, rng, snr_db=rng.uniform(3, 25), background=kind)
         elif place < 0.7:  # the nearest that there is to a singer or a rapper
             voice = acoustics.background("talker", len(samples), rng)
@@ -58,7 +53,7 @@ def music(recordings: Sequence[np.ndarray], acoustics: Acoustics) -> Iterator[Sa
 def others(recordings: Sequence[Samples], acoustics: Acoustics, count: int) -> Iterator[Samples]:
     rng = np.random.default_rng(2)
     makers = [
-        *[lambda: excerpt(recordings[rng.integers(len(recordings))], rng, stretch=0.6)] * 10,
+        *[lambda: excerpt(recordings[int(rng.integers(len(recordings)))], rng, stretch=0.6)] * 10,
         *[lambda: machine(_LENGTH, rng)] * 4,
         *[lambda: acoustics.background("noise", _LENGTH, rng)] * 2,
         *[lambda: acoustics.background("crowd", _LENGTH, rng)] * 2,
@@ -68,7 +63,7 @@ def others(recordings: Sequence[Samples], acoustics: Acoustics, count: int) -> I
     for number in range(count):
         samples = makers[number % len(makers)]()
         if rng.random() < 0.5:
-            kind = "crowd" if rng.random() < 0.5 else "noise"
+            kind: Background = "crowd" if rng.random() < 0.5 else "noise"
             samples = in_room(samples, acoustics, rng, snr_db=rng.uniform(0, 30), background=kind)
         yield samples
 
@@ -82,7 +77,7 @@ def cues_of(clips: Iterable[Samples]) -> Floats:
     return np.array(rows)
 
 
-def fit(positive: Floats, negative: Floats) -> None:
+def fit(positive: Floats, negative: Floats) -> dict[str, Floats]:
     cues = np.concatenate([positive, negative])
     mean, spread = cues.mean(axis=0), cues.std(axis=0)
     network = MLPClassifier(24, "tanh", solver="lbfgs", alpha=3, max_iter=400, random_state=0)
@@ -94,33 +89,18 @@ def fit(positive: Floats, negative: Floats) -> None:
         "output": network.coefs_[1].ravel(),
         "output_bias": network.intercepts_[1],
     }
-    np.savez(MUSIC_WEIGHTS, **{name: array.astype(np.float32) for name, array in weights.items()})
+    return {name: array.astype(np.float32) for name, array in weights.items()}
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("music", type=Path, nargs="+", help="folders of recordings")
-    parser.add_argument("--acoustics", type=Path, required=True, help="rooms, speech and noise")
-    parser.add_argument("--soundfonts", type=Path, nargs="+", required=True)
-    parser.add_argument("--cache", type=Path, required=True)
-    arguments = parser.parse_args()
-
-    acoustics = Acoustics(arguments.acoustics)
-    renderers = [Renderer(font, arguments.cache) for font in arguments.soundfonts]
-    pieces = gather(arguments.music, cache=arguments.cache, soundfont=arguments.soundfonts[0])
-    recordings = [piece.samples for piece in pieces if not piece.held_back] * 6 + [
-        renderers[index // 10 % len(renderers)].score(generate(index, seed=1, seconds=24)).samples
-        for index in range(300)
-    ]
-    paths = [
-        path for kind in ("speech", "noise") for path in (arguments.acoustics / kind).iterdir()
-    ]
-    sounds = [read_file(path) for path in sorted(paths)]
-    fit(
+def fit_music(
+    recordings: Sequence[Samples], acoustics: Acoustics, folder: Path
+) -> dict[str, Floats]:
+    """Learn `recordings` against the speech and noise in `folder`, and against made-up sounds."""
+    sounds = [*read_recordings(folder / "noise"), *read_recordings(folder / "speech")]
+    sounds = [sound for sound in sounds if len(sound) > _LENGTH]
+    if not sounds:
+        raise EarmarkError(f"{folder} needs a recording of 15 s or more in speech/ or noise/.")
+    return fit(
         cues_of(music(recordings, acoustics)),
         cues_of(others(sounds, acoustics, 2 * len(recordings))),
     )
-
-
-if __name__ == "__main__":
-    main()

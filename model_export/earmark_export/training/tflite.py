@@ -1,7 +1,8 @@
-"""Writes layers as a streaming TensorFlow Lite network, without TensorFlow."""
+"""Writes layers as a streaming TensorFlow Lite network and reads them back, without TensorFlow."""
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import flatbuffers
@@ -9,8 +10,7 @@ import numpy as np
 from ai_edge_litert import schema_py_generated as schema
 
 from earmark.fingerprint.bands import BANDS, CHANNELS
-from earmark.units import FRAMES_PER_STEP
-from earmark_export.training.layers import Layer
+from earmark.units import FRAMES_PER_STEP, Floats
 
 BLOCK_STEPS = 4  # 0.37 s: short enough for a prompt answer, long enough to reuse cached weights
 
@@ -22,6 +22,21 @@ _TYPES = {
     "int8": schema.TensorType.INT8,
     "int32": schema.TensorType.INT32,
 }
+
+
+@dataclass(frozen=True)
+class Layer:
+    """An unpadded convolution over (time, band), which sees only the present and the past.
+
+    A model is a list of these. The first takes features. The last must leave one band and, in
+    it, the fingerprint's numbers and then one more, whose softplus is the trust. The strides
+    over time must multiply to FRAMES_PER_STEP.
+    """
+
+    weights: Floats  # (outputs, time, bands, inputs)
+    bias: Floats  # (outputs,)
+    stride: tuple[int, int] = (1, 1)
+    relu: bool = False
 
 
 def write_network(layers: Sequence[Layer], *, int8_above: float = math.inf) -> bytes:
@@ -58,6 +73,33 @@ def write_network(layers: Sequence[Layer], *, int8_above: float = math.inf) -> b
     if shape[1:3] != (BLOCK_STEPS, 1):
         raise ValueError(f"the layers must leave one band and one output a step, not {shape}")
     return graph.serialise(inputs, [flow, *memories])
+
+
+def read_network(network: bytes) -> list[Layer]:
+    """The layers that `write_network` wrote, as exactly as their storage kept them."""
+    model = schema.ModelT.InitFromPackedBuf(network)
+    [graph] = model.subgraphs
+    codes = [model.operatorCodes[operator.opcodeIndex].builtinCode for operator in graph.operators]
+    operators = list(zip(codes, graph.operators, strict=True))
+    stored_as = {op.outputs[0]: op.inputs[0] for code, op in operators if code == _Op.DEQUANTIZE}
+    dtypes = {code: name for name, code in _TYPES.items()}
+
+    def constant(index: int) -> Floats:
+        tensor = graph.tensors[stored_as.get(index, index)]
+        values = np.frombuffer(model.buffers[tensor.buffer].data, dtypes[tensor.type])
+        scales = np.reshape(tensor.quantization.scale if tensor.quantization else 1, (-1, 1))
+        return (values.reshape(len(scales), -1) * scales).reshape(tensor.shape).astype(np.float32)
+
+    return [
+        Layer(
+            constant(op.inputs[1]),
+            constant(op.inputs[2]),
+            (op.builtinOptions.strideH, op.builtinOptions.strideW),
+            relu=op.builtinOptions.fusedActivationFunction == schema.ActivationFunctionType.RELU,
+        )
+        for code, op in operators
+        if code == _Op.CONV_2D
+    ]
 
 
 def _convolution(layer: Layer) -> tuple[int, Any]:

@@ -2,7 +2,6 @@
 
 import hashlib
 import io
-import subprocess
 import tempfile
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,14 +9,14 @@ from pathlib import Path
 import mido
 import numpy as np
 
-from benchmarks.analysis.scores import DRUM_CHANNEL, Score
 from earmark.audio.files import read_file
 from earmark.units import RATE_HZ, Samples
-
-RENDER_HZ = 22_050
-_TICKS_PER_S = 960  # with mido's default tempo and resolution
+from earmark_export.training.corpus import render_midi
+from earmark_export.training.midi.scores import DRUM_CHANNEL, Score
 
 Timed = list[tuple[float, mido.Message]]
+
+_TICKS_PER_S = 960  # with mido's default tempo and resolution
 
 
 @dataclass(frozen=True)
@@ -59,17 +58,13 @@ class Renderer:
         return examples
 
     def _render(self, timed: Timed, seconds: float) -> Samples:
-        track, now, midi = mido.MidiTrack(), 0, io.BytesIO()
         # FluidSynth renders until every voice has ended, so none may start after the silence.
         timed = [(at, m) for at, m in timed if at < seconds or not getattr(m, "velocity", 0)]
         silence = [
             (seconds, mido.Message("control_change", channel=c, control=120)) for c in range(16)
         ]
-        for time_s, message in sorted(timed + silence, key=lambda pair: pair[0]):
-            tick = round(time_s * _TICKS_PER_S)
-            track.append(message.copy(skip_checks=True, time=tick - now))
-            now = tick
-        mido.MidiFile(tracks=[track]).save(file=midi)
+        midi = io.BytesIO()
+        timed_to_midi(timed + silence).save(file=midi)
         name = hashlib.sha256(midi.getvalue() + self.soundfont.name.encode()).hexdigest()[:24]
         path = self.cache / f"{name}.wav"
         if not path.exists():
@@ -77,12 +72,17 @@ class Renderer:
             with tempfile.TemporaryDirectory(dir=self.cache) as scratch:
                 source, rendered = Path(scratch, "in.mid"), Path(scratch, "out.wav")
                 source.write_bytes(midi.getvalue())
-                options = ["-niq", "-C0", "-g0.4", f"-r{RENDER_HZ}", "-F", rendered]
-                options += ["-o", "synth.dynamic-sample-loading=1"]
-                command = ["fluidsynth", *options, self.soundfont, source]
-                subprocess.run(command, check=True, capture_output=True, timeout=120)
-                rendered.replace(path)
+                render_midi(source, self.soundfont, rendered, "-C0", "-g0.4").replace(path)
         return read_file(path, rate_hz=self.rate_hz)[: int(seconds * self.rate_hz)]
+
+
+def timed_to_midi(timed: Timed) -> mido.MidiFile:
+    track, now = mido.MidiTrack(), 0
+    for time_s, message in sorted(timed, key=lambda pair: pair[0]):
+        tick = round(time_s * _TICKS_PER_S)
+        track.append(message.copy(skip_checks=True, time=tick - now))
+        now = tick
+    return mido.MidiFile(tracks=[track])
 
 
 def read_midi(path: Path, seconds: float) -> tuple[Timed, np.ndarray]:

@@ -11,6 +11,9 @@ from typing import Literal
 import mido
 import numpy as np
 
+from earmark_export.training.midi.rendering import Timed, timed_to_midi
+from earmark_export.training.midi.scores import DRUM_CHANNEL
+
 Role = Literal["melody", "voice", "arpeggio", "pad", "stabs", "bass", "drums"]
 
 _PIANOS = (0, 0, 0, 1, 4, 6)
@@ -43,10 +46,6 @@ _STYLES: dict[str, list[tuple[Role, tuple[int, ...]]]] = {
     ],
 }
 _SCALES = ((0, 2, 4, 5, 7, 9, 11), (0, 2, 3, 5, 7, 8, 10), (0, 2, 3, 5, 7, 8, 11))
-_TICKS_PER_S = 960  # with mido's default tempo and resolution
-_DRUM_CHANNEL = 9
-
-Timed = tuple[float, mido.Message]
 
 
 @dataclass(frozen=True)
@@ -85,22 +84,17 @@ def _piece(style: str, length_s: float, rng: np.random.Generator) -> mido.MidiFi
         chords=rng.choice([0, 0, 0, 1, 2, 3, 3, 4, 4, 5, 5, 6], bars).tolist(),
         beats_s=np.cumsum(np.full(4 * bars + 1, beat_s) * (1 + rubato)) - beat_s / 2,
     )
-    timed: list[Timed] = []
+    timed: Timed = []
     for part, (role, programs) in enumerate(_STYLES[style]):
-        channel = _DRUM_CHANNEL if role == "drums" else part
+        channel = DRUM_CHANNEL if role == "drums" else part
         program = int(rng.choice(programs))
         timed.append((0, mido.Message("program_change", channel=channel, program=program)))
         timed += _perform(role, channel, score, rng)
-    track, now = mido.MidiTrack(), 0
-    for time_s, message in sorted(timed, key=lambda pair: pair[0]):
-        tick = round(time_s * _TICKS_PER_S)
-        track.append(message.copy(time=tick - now))
-        now = tick
-    return mido.MidiFile(tracks=[track])
+    return timed_to_midi(timed)
 
 
-def _perform(role: Role, channel: int, score: _Score, rng: np.random.Generator) -> list[Timed]:
-    timed: list[Timed] = []
+def _perform(role: Role, channel: int, score: _Score, rng: np.random.Generator) -> Timed:
+    timed: Timed = []
     loudness = rng.uniform(70, 100) if role in ("melody", "voice") else rng.uniform(50, 85)
     for beat, beats, note in _notes(role, score, rng):
         start_s = score.seconds(beat) + rng.uniform(0, 0.02)
@@ -115,7 +109,7 @@ def _perform(role: Role, channel: int, score: _Score, rng: np.random.Generator) 
     return timed
 
 
-def _sing(channel: int, start_s: float, end_s: float, rng: np.random.Generator) -> list[Timed]:
+def _sing(channel: int, start_s: float, end_s: float, rng: np.random.Generator) -> Timed:
     """Scoop into a note, then let a vibrato grow."""
     times = np.arange(0, end_s - start_s, 0.02)
     scoop = rng.normal(-0.3, 0.6) * np.exp(-times / 0.08)

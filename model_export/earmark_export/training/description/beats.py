@@ -1,18 +1,15 @@
-"""Fits the network that weighs onsets as beats, and writes it into the package.
+"""Fits the network that weighs onsets as beats.
 
 It learns first from rendered MIDI. It then labels the recordings in which it finds a very steady
 beat, and learns from those too, distorted, so that it meets the sound of real productions.
 """
 
-import argparse
+import logging
 from collections.abc import Iterable, Iterator
-from pathlib import Path
 
 import numpy as np
 import torch
 
-from benchmarks.analysis.rendering import Example, Renderer
-from benchmarks.analysis.scores import generate
 from earmark.describe import networks
 from earmark.describe.onsets import ONSET_FEATURES
 from earmark.describe.passages import Passages
@@ -23,7 +20,9 @@ from earmark.units import RATE_HZ, Floats, Samples
 from earmark_export.distortions.acoustics import Acoustics
 from earmark_export.distortions.scene import in_room
 from earmark_export.distortions.shaping import change_speed, random_equaliser, unit
-from earmark_export.training.corpus import gather
+from earmark_export.training.midi.rendering import Example
+
+log = logging.getLogger(__name__)
 
 _WIDTH = 16
 _CROP = 512
@@ -49,7 +48,7 @@ class Network(torch.nn.Module):
             hidden = hidden + layer(hidden).relu()
         return self.output(hidden)[:, 0] - 2
 
-    def save(self, path: Path) -> None:
+    def weights(self) -> dict[str, Floats]:
         first = self.input.weight[..., 0].T
         weights = {
             "input": first,
@@ -59,7 +58,7 @@ class Network(torch.nn.Module):
             "output": self.output.weight.ravel(),
             "output_bias": self.output.bias - 2,
         }
-        np.savez(path, **{name: w.detach().contiguous().numpy() for name, w in weights.items()})
+        return {name: part.detach().contiguous().numpy() for name, part in weights.items()}
 
 
 def onsets_of(samples: Samples) -> Floats:
@@ -118,34 +117,24 @@ def steady_excerpts(network: Network, recordings: Iterable[np.ndarray]) -> Itera
                 yield Example("recorded", samples, grid)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("music", type=Path, nargs="+", help="folders of recordings")
-    parser.add_argument("--midi", type=Path, required=True, help="a folder of MIDI pieces")
-    parser.add_argument("--acoustics", type=Path, required=True, help="rooms, speech and noise")
-    parser.add_argument("--soundfonts", type=Path, nargs="+", required=True)
-    parser.add_argument("--cache", type=Path, required=True)
-    arguments = parser.parse_args()
+def fit_beats(
+    composed: Iterable[Example],
+    rendered: Iterable[Example],
+    recordings: Iterable[Samples],
+    acoustics: Acoustics,
+    *,
+    steps: int,
+) -> dict[str, Floats]:
+    """The weights that `earmark.describe.networks.beat_log_odds` takes."""
     torch.set_num_threads(1)
     torch.manual_seed(0)
-
-    renderers = [Renderer(font, arguments.cache) for font in arguments.soundfonts]
-    acoustics = Acoustics(arguments.acoustics)
-    generated = (
-        renderers[index // 10 % len(renderers)].score(generate(index, seed=1, seconds=24))
-        for index in range(300)
-    )
-    data = list(pairs(generated, acoustics, versions=3))
-    data += 2 * list(pairs(renderers[0].folder(arguments.midi, seconds=60), acoustics, versions=3))
+    data = list(pairs(composed, acoustics, versions=3))
+    data += 2 * list(pairs(rendered, acoustics, versions=3))
     network = Network()
-    train(network, data, steps=1500, rate=0.01)
+    train(network, data, steps=steps, rate=0.01)
 
-    pieces = gather(arguments.music, cache=arguments.cache, soundfont=arguments.soundfonts[0])
-    labelled = list(steady_excerpts(network, (p.samples for p in pieces if not p.held_back)))
-    print(f"{len(labelled)} excerpts of recordings have a steady beat.")
-    train(network, data + list(pairs(labelled, acoustics, versions=2)), steps=1800, rate=0.005)
-    network.save(networks.BEAT_WEIGHTS)
-
-
-if __name__ == "__main__":
-    main()
+    labelled = list(steady_excerpts(network, recordings))
+    log.info("%d excerpts of recordings have a steady beat", len(labelled))
+    data += pairs(labelled, acoustics, versions=2)
+    train(network, data, steps=steps * 6 // 5, rate=0.005)
+    return network.weights()

@@ -1,0 +1,1 @@
+"""The two small networks behind `earmark describe`: beats, and music or not."""

@@ -1,0 +1,1 @@
+"""MIDI pieces to learn from: composing them, and rendering them with FluidSynth."""
