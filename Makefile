@@ -5,11 +5,20 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
 
+LOCK := firmware_tools/earmark_tools/bundle/requirements.lock
+PARALLEL := --numprocesses=auto --maxprocesses=8 --dist=worksteal
+export VENV
+
+# What the other versions of Python and the libraries run. `make test-newest TESTS=tests` runs all.
+TESTS ?= tests/end_to_end tests/released/test_stored_files.py tests/released/test_interface.py \
+	tests/device/audio tests/device/fingerprint tests/device/outputs
+
 # Passed through the environment, so that any folder name arrives as it was typed.
 override MUSIC := $(value MUSIC)
 export MUSIC
 
-.PHONY: demo test test-train test-install lint format debian-packages clean
+.PHONY: demo test test-train test-install test-bundle test-newest test-lowest
+.PHONY: lock lint format debian-packages clean
 
 demo: $(VENV)/.plain
 	@$(BIN)/earmark-tools demo $${MUSIC:+--music "$$MUSIC"}
@@ -17,13 +26,20 @@ demo: $(VENV)/.plain
 test: lint debian-packages
 	@$(BIN)/python -c "import pyaudio" 2>/dev/null || $(INSTALL) '.[microphone]' \
 		|| echo "PyAudio did not build, so the microphone's tests will skip."
-	$(BIN)/pytest --numprocesses=auto --maxprocesses=8 --dist=worksteal
+	$(BIN)/pytest $(PARALLEL)
 
 test-train: $(VENV)/.train debian-packages
 	$(BIN)/pytest tests/train
 
-test-install:
-	PYTHON=$(PYTHON) sh .ci/check-install
+test-newest test-lowest: test-%: $(VENV)/.dev debian-packages
+	sh .ci/check-versions $* $(PARALLEL) $(TESTS)
+
+test-install test-bundle: test-%: $(VENV)/.dev debian-packages
+	sh .ci/check-$*
+
+lock: $(VENV)/.plain
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
+	$(BIN)/python scripts/lock.py
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
@@ -49,8 +65,8 @@ $(VENV)/.plain: pyproject.toml | $(BIN)/pip
 	$(INSTALL) .
 	@touch $@
 
-$(VENV)/.dev: pyproject.toml | $(BIN)/pip
-	$(INSTALL) '.[dev,cluster]'
+$(VENV)/.dev: pyproject.toml $(LOCK) | $(BIN)/pip
+	$(INSTALL) '.[dev,cluster]' --constraint $(LOCK)
 	@touch $@ $(VENV)/.plain
 
 $(VENV)/.train: pyproject.toml | $(BIN)/pip

@@ -19,6 +19,7 @@ if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
 
 pytest_plugins = [
     "tests.support.broker",
+    "tests.support.deprecations",
     "tests.support.library",
     "tests.support.released",
     "tests.support.virtual_room",
