@@ -18,8 +18,8 @@ from earmark.database.reader import Database
 from earmark.fingerprint.mclt import Spectra
 from earmark.search.calibration import SENSITIVITIES, Calibration
 from earmark.search.library import Library, MemoryLibrary
+from earmark.search.matcher import odds_of
 from earmark.search.recogniser import Recogniser
-from earmark.search.speeds import odds_of
 from earmark.tables import print_table
 from earmark.units import RATE_HZ
 

@@ -23,7 +23,7 @@ class ArrayConditioner:
         frames = _to_frames(np.asarray(audio))
         if not frames.size:
             return np.empty(0, np.float32)
-        layout = (rate_hz, frames.shape[1])
+        layout = (int(rate_hz), frames.shape[1])
         earlier = self.finish() if layout != self._layout else None
         if layout != (RATE_HZ, 1) and not self._conditioner:
             self._conditioner = Conditioner(rate_hz=layout[0], channels=layout[1])

@@ -61,11 +61,12 @@ class Bands:
         return features
 
 
-@lru_cache(maxsize=6)
+@lru_cache(maxsize=8)
 def _filters(scale: str, speed: float) -> list[tuple[slice, Floats]]:
     """Triangular filters, none narrower than a bin, as (bins, weights) for each group of bands."""
     centres = SCALES[scale] * speed * FRAME_LENGTH / RATE_HZ
     widths = np.maximum(np.gradient(centres), 1)
+    centres = np.minimum(centres, FRAME_LENGTH // 2 - 1 - widths)  # none may pass the last bin
     groups = []
     for centre, width in zip(centres.reshape(-1, _GROUP), widths.reshape(-1, _GROUP), strict=True):
         bins = slice(int(centre[0] - width[0]), int(centre[-1] + width[-1]) + 1)

@@ -9,7 +9,7 @@ import numpy as np
 from earmark.fingerprint.bands import BANDS, CHANNELS, Bands
 from earmark.fingerprint.mclt import Spectra
 from earmark.fingerprint.model import Model
-from earmark.units import FRAMES_PER_STEP, STEPS_PER_ROW, Floats, Samples
+from earmark.units import FRAMES_PER_STEP, STEPS_PER_ROW, Floats, Samples, pitch_to_speed
 
 _FLAT = 1e-3  # only digital silence has so little detail
 
@@ -83,10 +83,10 @@ class Embedder:
 
 
 class Fingerprinter:
-    """Turns frames of power into fingerprints, taking the audio to be `speed` times too fast."""
+    """Turns frames of power into fingerprints, taking the audio to be `pitch` semitones high."""
 
-    def __init__(self, model: Model, *, speed: float = 1.0) -> None:
-        self._bands = Bands(model.notes.scale, speed=speed)
+    def __init__(self, model: Model, *, pitch: float = 0.0) -> None:
+        self._bands = Bands(model.notes.scale, speed=pitch_to_speed(pitch))
         self._embedder = Embedder(model)
 
     def push(self, power: Floats) -> Fingerprints:
@@ -96,9 +96,9 @@ class Fingerprinter:
         return self._embedder.finish()
 
 
-def fingerprint_clip(model: Model, power: Floats, *, speed: float = 1.0) -> Fingerprints:
+def fingerprint_clip(model: Model, power: Floats, *, pitch: float = 0.0) -> Fingerprints:
     """Every fingerprint of a clip whose frames are all at hand."""
-    fingerprinter = Fingerprinter(model, speed=speed)
+    fingerprinter = Fingerprinter(model, pitch=pitch)
     return fingerprinter.push(power) + fingerprinter.finish()
 
 

@@ -13,7 +13,7 @@ from earmark.units import FRAME_LENGTH, STEP_S, Floats
 
 MEMORY_STEPS = 1292  # two minutes, so that a play announced late is dated from its beginning
 SEARCHED_STEPS = 108
-_MEMORY_BLOCKS = 19  # seven seconds of power, to be heard again at another speed
+_MEMORY_BLOCKS = 19  # seven seconds of power, to be heard again at another pitch
 
 
 class Block(NamedTuple):
@@ -27,11 +27,11 @@ class FingerprintBuffer:
     Neighbours are looked up only when a search asks, so following a play never touches the index.
     """
 
-    def __init__(self, matcher: Matcher, *, start_s: float, speed: float) -> None:
-        self.speed = speed
+    def __init__(self, matcher: Matcher, *, start_s: float, pitch: float) -> None:
+        self.pitch = pitch
         self.end_s = start_s  # the stream time of the step after the newest
         self._matcher = matcher
-        self._fingerprinter = Fingerprinter(matcher.library.model, speed=speed)
+        self._fingerprinter = Fingerprinter(matcher.library.model, pitch=pitch)
         nothing = np.empty((0, FRAME_LENGTH // 2), np.float32)
         self.heard: Heard = matcher.weigh(self._fingerprinter.push(nothing))
         self._blocks: deque[Block] = deque(maxlen=_MEMORY_BLOCKS)
@@ -60,17 +60,17 @@ class FingerprintBuffer:
         self.end_s += len(fresh) * STEP_S
         self._unsearched += len(fresh)
 
-    def heard_by(self, matcher: Matcher, speed: float | None = None) -> "FingerprintBuffer":
+    def heard_by(self, matcher: Matcher, pitch: float | None = None) -> "FingerprintBuffer":
         """The last few seconds again, by another library's model."""
-        start_s = self._blocks[0].start_s
-        buffer = FingerprintBuffer(matcher, start_s=start_s, speed=speed or self.speed)
+        pitch = self.pitch if pitch is None else pitch
+        buffer = FingerprintBuffer(matcher, start_s=self._blocks[0].start_s, pitch=pitch)
         for block in self._blocks:
             buffer.push(block)
         return buffer
 
-    def retuned(self, speed: float) -> "FingerprintBuffer":
-        """The last few seconds again at another speed, after the older ones as they were."""
-        buffer = self.heard_by(self._matcher, speed)
+    def retuned(self, pitch: float) -> "FingerprintBuffer":
+        """The last few seconds again at another pitch, after the older ones as they were."""
+        buffer = self.heard_by(self._matcher, pitch)
         buffer.heard = self.heard[: max(0, len(self.heard) - len(buffer.heard))] + buffer.heard
         return buffer
 
@@ -78,22 +78,7 @@ class FingerprintBuffer:
         """The verdict on the newest `steps`."""
         heard = self.heard[-steps:]
         neighbours = self._look_up(len(heard), skim)
-        return self._matcher.judge(heard, neighbours, speed=self.speed, favoured=favoured)
-
-    def rivals(self, steps: int, verdict: Verdict) -> list[tuple[int, float]]:
-        from earmark.search.alignment import align
-        from earmark.search.voting import vote
-
-        heard, library = self.heard[-steps:], self._matcher.library
-        votes = vote(
-            heard, self._look_up(len(heard), self._is_skimmed), library.starts, speed=self.speed
-        )
-        found = align(library, heard, votes, speed=self.speed)
-        return [
-            (int(found.tracks[i]), float(found.origins[i]) * STEP_S)
-            for i in np.argsort(-found.scores)
-            if found.scores[i] > found.scores.max() / 2 and found.tracks[i] != verdict.track
-        ][:6]
+        return self._matcher.judge(heard, neighbours, pitch=self.pitch, favoured=favoured)
 
     def _look_up(self, steps: int, skim: bool) -> Neighbours:
         known, find = self._neighbours, partial(self._matcher.neighbours, skim=skim)

@@ -11,8 +11,8 @@ from earmark.plays.follower import ROW_DOUBT, Follower
 from earmark.search.alignment import align
 from earmark.search.heard import Heard
 from earmark.search.library import Library
-from earmark.search.matcher import NEARLY, Matcher, Verdict
-from earmark.search.speeds import OTHER_SPEEDS, PROMISING, best_speed, odds_of
+from earmark.search.matcher import NEARLY, Matcher, Verdict, odds_of
+from earmark.search.pitch import PROMISING, best_pitch, likely_pitches
 from earmark.search.voting import Candidates
 from earmark.units import STEP_S
 
@@ -24,7 +24,7 @@ _PROBE_BLOCKS = 10
 _FIRST_PROBE_BLOCK = 9
 _EAGER_PROBES, _EAGER_PERIOD, _IDLE_PERIOD, _SKIMMING_PERIOD = 4, 3, 20, 32
 _TUNING_PERIOD = 8
-_SAME_SPEED = 0.0025
+_SAME_PITCH = 0.045
 
 _LARGE_ROWS = 250_000  # about 500 tracks, where the index becomes most of the work
 _ALERT_BLOCKS = 27  # ten seconds
@@ -39,7 +39,6 @@ class Detection:
     verdict: Verdict
     start_s: float  # the stream time of the window's first step
     window: Heard
-    rivals: list[tuple[int, float]]
 
     def position_s(self, stream_s: float) -> float:
         """The place in the track at a stream time."""
@@ -61,9 +60,13 @@ class Detection:
         origins = np.append(
             found, np.arange(round(from_s / STEP_S), round(to_s / STEP_S), _STEPS_TRIED)
         )
-        places = Candidates(np.full(len(origins), self.verdict.track), origins)
+        places = Candidates(
+            np.full(len(origins), self.verdict.track),
+            origins,
+            np.full(len(origins), self.verdict.speed),
+        )
         heard = self.window[first : last + 1]
-        scores = align(library, heard, places, speed=self.verdict.speed).scores
+        scores = align(library, heard, places).scores
         return bool(scores[1:].max() >= NEARLY * scores[0])
 
     def followers(self, library: Library) -> list[Follower]:
@@ -72,12 +75,12 @@ class Detection:
         since_s = (at_s - self.start_s) * verdict.speed
         return [
             Follower(library, track, at_s=at_s, position_s=offset_s + since_s, speed=verdict.speed)
-            for track, offset_s in [(verdict.track, verdict.offset_s), *self.rivals]
+            for track, offset_s in [(verdict.track, verdict.offset_s), *verdict.rivals]
         ]
 
 
 class Detector:
-    """Asks of each block whether its windows match, and now and then tries another speed.
+    """Asks of each block whether its windows match, and now and then tries another pitch.
 
     In a large library, ten fruitless seconds make it skim, until something looks like a match.
     """
@@ -134,31 +137,33 @@ class Detector:
         ]
         return max(detections, key=lambda detection: odds_of(detection.verdict), default=None)
 
-    def better_speed(self, buffer: FingerprintBuffer, best: Detection | None) -> float | None:
-        """A speed at which the buffer would hear more, if it is time to try one and it does."""
+    def better_pitch(self, buffer: FingerprintBuffer, best: Detection | None) -> float | None:
+        """A pitch at which the buffer would hear more, if it is time to try one and it does."""
         odds = odds_of(best.verdict if best else None)
         if odds >= PROMISING and self._block >= self._next_tuning:
             self._next_tuning = self._block + _TUNING_PERIOD
-            return self.probe(buffer, buffer.speed, PROMISING)
+            return self.probe(buffer, buffer.pitch, PROMISING)
         if self._block < self._next_probe:
             return None
         probe = next(self._probes)
         period = _SKIMMING_PERIOD if self._is_skimming else _IDLE_PERIOD
         self._next_probe = self._block + (_EAGER_PERIOD if probe < _EAGER_PROBES else period)
-        speeds = [
-            speed for speed in (1.0, *OTHER_SPEEDS) if abs(speed - buffer.speed) > _SAME_SPEED
+        pitches = [
+            pitch
+            for pitch in (0.0, *likely_pitches(buffer.power(_PROBE_BLOCKS)))
+            if abs(pitch - buffer.pitch) > _SAME_PITCH
         ]
-        return self.probe(buffer, speeds[probe % len(speeds)], max(odds, PROMISING))
+        return self.probe(buffer, pitches[probe % len(pitches)], max(odds, PROMISING))
 
-    def probe(self, buffer: FingerprintBuffer, speed: float, least_odds: float) -> float | None:
-        """The best speed near `speed`, if recent audio matches there and the buffer is off it."""
+    def probe(self, buffer: FingerprintBuffer, pitch: float, least_odds: float) -> float | None:
+        """The best pitch near `pitch`, if recent audio matches there and the buffer is off it."""
         power = buffer.power(_PROBE_BLOCKS)
-        verdict = self._matcher.search(power, speed, skim=self._is_skimming)
+        verdict = self._matcher.search(power, pitch, skim=self._is_skimming)
         if verdict is None or odds_of(verdict) < least_odds:
             return None
-        speed = best_speed(self._matcher, power, verdict)
-        is_near = abs(speed - buffer.speed) < _SAME_SPEED
-        return None if is_near else speed
+        pitch = best_pitch(self._matcher, power, verdict)
+        is_near = abs(pitch - buffer.pitch) < _SAME_PITCH
+        return None if is_near else pitch
 
 
 def _detect(
@@ -166,5 +171,4 @@ def _detect(
 ) -> Detection | None:
     if not (verdict := buffer.search(steps, favoured=favoured, skim=skim)):
         return None
-    rivals = buffer.rivals(steps, verdict) if verdict.strength > 3 else []
-    return Detection(verdict, buffer.start_s(steps), buffer.heard[-steps:], rivals)
+    return Detection(verdict, buffer.start_s(steps), buffer.heard[-steps:])

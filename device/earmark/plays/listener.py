@@ -16,8 +16,7 @@ from earmark.plays.gate import MusicDetector, NoiseGate
 from earmark.plays.play import Play, PreviousPlay, album_being_played, new_play_id
 from earmark.search.calibration import Sensitivity
 from earmark.search.library import Library
-from earmark.search.matcher import Matcher
-from earmark.search.speeds import odds_of
+from earmark.search.matcher import Matcher, odds_of
 from earmark.units import FRAME_HOP, FRAME_LENGTH, RATE_HZ, ROW_S, Samples
 
 BLOCK = 4096  # samples between decisions: 0.37 s
@@ -48,7 +47,7 @@ class Listener:
         self._music: MusicDetector | None = None
         self._unheard: deque[Block] = deque(maxlen=_RESTING_BLOCKS)
         self._buffer: FingerprintBuffer | None = None
-        self._speed = 1.0  # the next record probably turns like the last
+        self._pitch = 0.0  # the next record probably turns like the last
         self._play: Play | None = None
         self._previous: PreviousPlay | None = None
         self._copies: list[Track] = []  # of the latest track, one for each album that has it
@@ -140,7 +139,7 @@ class Listener:
             return None
         if self._buffer is None:
             start_s = self._unheard[0].start_s
-            self._buffer = FingerprintBuffer(self._matcher, start_s=start_s, speed=self._speed)
+            self._buffer = FingerprintBuffer(self._matcher, start_s=start_s, pitch=self._pitch)
             self._detector = Detector(self._matcher)
         while self._unheard:
             self._buffer.push(self._unheard.popleft())
@@ -163,23 +162,23 @@ class Listener:
     def _detect(
         self, buffer: FingerprintBuffer, *, last: bool
     ) -> tuple[Detection | None, FingerprintBuffer]:
-        """What is sure, if anything, and the buffer at the speed at which it was heard."""
+        """What is sure, if anything, and the buffer at the pitch at which it was heard."""
         favoured = self._play.follower.track if self._play else None
         since_s = self._explained_until_s()
         detection = self._detector.search(buffer, favoured, since_s=since_s, everywhere=last)
         is_sure = self._is_sure(detection)
         is_new = is_sure and not self._is_current(detection)
-        speed = None
+        pitch = None
         if is_new and not last:
-            speed = self._detector.probe(buffer, buffer.speed, -np.inf)
+            pitch = self._detector.probe(buffer, buffer.pitch, -np.inf)
         elif not (is_sure or last):
-            speed = self._detector.better_speed(buffer, detection)
-        if speed:
-            retuned = buffer.retuned(speed)
+            pitch = self._detector.better_pitch(buffer, detection)
+        if pitch is not None:
+            retuned = buffer.retuned(pitch)
             again = self._detector.search(retuned, favoured, since_s=since_s, everywhere=True)
             if self._is_sure(again) or not is_new:
                 buffer = self._buffer = retuned
-                self._speed, detection = speed, again
+                self._pitch, detection = pitch, again
         return detection if self._is_sure(detection) else None, buffer
 
     def _explained_until_s(self) -> float:
@@ -228,7 +227,8 @@ class Listener:
             stream_time=round(now_s, 2),
             track=self._on_its_album(verdict.track),
             offset=round(position_s, 2),
-            speed=verdict.speed,
+            speed=round(verdict.speed, 3),
+            pitch=verdict.pitch,
             confidence=verdict.confidence,
             began=round(began_s, 2),
             resumes=previous.ended.play if previous and resumes else None,

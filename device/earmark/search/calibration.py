@@ -12,7 +12,13 @@ from earmark.units import Floats
 Sensitivity = Literal["low", "normal", "high"]
 SENSITIVITIES: tuple[Sensitivity, ...] = get_args(Sensitivity)
 
-RULE = 2  # rises whenever evidence.py gains features; a rule uses the first so many
+RULE = 3  # rises whenever evidence.py gains features; a rule uses the first so many
+SHORT_STEPS = 129  # 12 s: the longest window that rules 1 and 2 were fitted to
+LONG_STEPS = 646  # 60 s
+
+# Release 0.1.0 refuses any rule above 2 and any new note, but passes over a new threshold. So a
+# model holds a rule 2 for it, and the better rule under this name among that one's thresholds.
+_LATER = "later rule"
 
 
 @dataclass(frozen=True)
@@ -30,6 +36,7 @@ class Calibration:
     stream_thresholds: dict[str, float]
     # How the log-odds of luck rise with the first two features, clip length and library size.
     luck: Floats = field(default_factory=lambda: np.zeros(2, np.float32))
+    longest_steps: int = SHORT_STEPS
 
     def log_odds(self, features: Floats) -> Floats:
         """Of a match being right, for features shaped (..., features)."""
@@ -44,11 +51,23 @@ class Calibration:
     def _scale(self, features: Floats) -> Floats:
         return scale_features(features[..., : len(self.lowest)], self.lowest, self.highest)
 
-    def to_notes(self) -> dict[str, Any]:
-        notes = dict(vars(self))
-        notes["cohort"] = self.cohort.astype("<f2").tobytes()
-        plain = {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in notes.items()}
-        return {"rule": RULE, **plain}
+    def to_notes(self, later: "Calibration | None" = None) -> dict[str, Any]:
+        """This as a rule 2, and with it a `later` one that has the same cohort."""
+        notes = {"rule": 2, "cohort": self.cohort.astype("<f2").tobytes(), **self._rule()}
+        del notes["longest_steps"]
+        if later:
+            notes["clip_thresholds"] = {
+                **self.clip_thresholds,
+                _LATER: {"rule": RULE, **later._rule()},
+            }
+        return notes
+
+    def _rule(self) -> dict[str, Any]:
+        return {
+            name: value.tolist() if isinstance(value, np.ndarray) else value
+            for name, value in vars(self).items()
+            if name != "cohort"
+        }
 
     @classmethod
     def of(cls, model: Model) -> "Calibration":
@@ -58,6 +77,9 @@ class Calibration:
         if rule not in range(1, RULE + 1):
             raise EarmarkError(f"the model's accept rule ({rule}) is too new. Update Earmark.")
         try:
+            later = dict(notes["clip_thresholds"].get(_LATER, {}))
+            if later.pop("rule", None) in range(RULE + 1):
+                notes |= later
             cohort = np.frombuffer(notes.pop("cohort"), "<f2").reshape(-1, model.dimensions)
             values: dict[str, Any] = {
                 name: np.array(value, np.float32) if isinstance(value, list) else value
@@ -65,7 +87,7 @@ class Calibration:
             }
             calibration = cls(cohort=cohort.astype(np.float32), **values)
             calibration._try_out()
-        except (KeyError, TypeError, ValueError) as error:
+        except (AttributeError, KeyError, TypeError, ValueError) as error:
             raise EarmarkError("the model's calibration is damaged. Export again.") from error
         return calibration
 

@@ -1,5 +1,6 @@
 """Heard fingerprints, with all that is worked out once for each step."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,7 @@ from earmark.fingerprint.pipeline import Fingerprints, Series
 from earmark.units import Floats, Ints
 
 NEIGHBOURS = 32
+_POOLED_STEPS, _SKIMMED_STEPS = 2, 4
 
 
 @dataclass(frozen=True)
@@ -17,6 +19,10 @@ class Heard(Fingerprints):
     def log_ratios(self, cosines: Floats, steps: Ints) -> Floats:
         """How much likelier than chance each of `steps` is, given a row at that cosine to it."""
         return self.trust[steps] * cosines - self.chance[steps]
+
+    def steady_part(self) -> Floats:
+        """The mean vector: what a room, a crowd or a drone adds to every step alike."""
+        return self.trust @ self.vectors / max(self.trust.sum(), np.float32(1e-6))
 
 
 @dataclass(frozen=True)
@@ -35,3 +41,23 @@ def weigh(fingerprints: Fingerprints, cohort: Floats, trust_scale: float) -> Hea
     scores -= top[:, None]
     chance = top + np.log(np.exp(scores, out=scores).mean(axis=1))
     return Heard(fingerprints.vectors, trust, fingerprints.clarity, chance)
+
+
+def look_up(
+    find: Callable[[Floats, int], tuple[Ints, Floats]], heard: Heard, *, skim: bool = False
+) -> Neighbours:
+    """Ask `find`, such as `Library.neighbours`, once for each run of steps in `pooled`."""
+    vectors, runs = pooled(heard, skim=skim)
+    rows, cosines = find(vectors, NEIGHBOURS)
+    return Neighbours(rows[runs], cosines[runs])
+
+
+def pooled(heard: Heard, *, skim: bool = False) -> tuple[Floats, Ints]:
+    """The mean direction of each run of steps, and the run that each step is in.
+
+    Successive steps are so alike that two can share their neighbours, or four when skimming.
+    """
+    length = _SKIMMED_STEPS if skim else _POOLED_STEPS
+    sums = np.add.reduceat(heard.vectors, np.arange(0, len(heard), length))
+    lengths = np.linalg.norm(sums, axis=1, keepdims=True).clip(min=1e-6)
+    return sums / lengths, np.arange(len(heard)) // length

@@ -6,38 +6,52 @@ from dataclasses import dataclass
 import numpy as np
 
 from earmark.fingerprint.pipeline import Fingerprints, fingerprint_clip
-from earmark.search.alignment import Alignments, align
-from earmark.search.calibration import Calibration
+from earmark.search.alignment import Alignments, align, fit_tempo
+from earmark.search.calibration import SHORT_STEPS, Calibration
 from earmark.search.evidence import Evidence, gather_evidence
-from earmark.search.heard import NEIGHBOURS, Heard, Neighbours, weigh
+from earmark.search.heard import Heard, Neighbours, look_up, weigh
 from earmark.search.library import Library
-from earmark.search.voting import Candidates, vote
-from earmark.units import STEP_S, Floats
+from earmark.search.voting import vote
+from earmark.units import STEP_S, Floats, pitch_to_speed
 
 NEARLY = 0.7  # of the best score, which is enough for a favoured track or place
+_RIVALLING, _MOST_RIVALS = 0.5, 6
 _TIED = 0.995  # a loop that repeats exactly is placed at its first time round
 _HIGHEST_CONFIDENCE = 0.9999  # calibration sees too few clips to vouch for more
+
+# Most music plays true, and each other pitch or tempo is another try at luck. In log-odds:
+_PITCH_DOUBT, _TEMPO_DOUBT = 2.0, 1.5
+_USUAL_WITHIN = 0.015  # a fingerprint finds its track at a speed that is this far off
 
 
 @dataclass(frozen=True)
 class Verdict:
     track: int
     offset_s: float  # the place in the track at the first heard step
-    speed: float
+    speed: float  # seconds of the track for each second heard
+    pitch: float  # semitones above the track's own
     cosine: float
     log_odds: float
     strength: float  # the same, less what luck gives a clip this long in a library this large
+    doubt: float  # what an unusual pitch or tempo takes from the strength
     evidence: Evidence
+    rivals: list[tuple[int, float]]  # the track and offset_s of others that scored half as much
 
     @property
     def confidence(self) -> float:
         return round(min(0.5 + 0.5 * math.tanh(self.log_odds / 2), _HIGHEST_CONFIDENCE), 4)
 
 
+def odds_of(verdict: Verdict | None) -> float:
+    """The log-odds to hold against a threshold."""
+    return verdict.strength - verdict.doubt if verdict else -math.inf
+
+
 class Matcher:
     def __init__(self, library: Library) -> None:
         self.library = library
         self.calibration = Calibration.of(library.model)
+        self.longest_steps = self.calibration.longest_steps  # of a window that can be judged
         rows = max(1, int(library.starts[-1]))
         # Past the sizes seen in fitting, twice the rows is twice the chance of luck.
         self._size_penalty = max(0, math.log(rows / self.calibration.most_rows))
@@ -45,47 +59,59 @@ class Matcher:
     def weigh(self, fingerprints: Fingerprints) -> Heard:
         return weigh(fingerprints, self.calibration.cohort, self.calibration.trust_scale)
 
-    def neighbours(self, heard: Heard, *, skim: bool = False) -> Neighbours:
-        """To `skim`, only every other step is looked up, and lends its neighbours to the next."""
-        stride = 2 if skim else 1
-        rows, cosines = self.library.neighbours(heard.vectors[::stride], NEIGHBOURS)
-        lenders = np.arange(len(heard)) // stride
-        return Neighbours(rows[lenders], cosines[lenders])
+    def hear(self, power: Floats, pitch: float = 0.0) -> Heard:
+        """A clip whose frames are all at hand, taken to be `pitch` semitones too high."""
+        return self.weigh(fingerprint_clip(self.library.model, power, pitch=pitch))
 
-    def search(self, power: Floats, speed: float, *, skim: bool = False) -> Verdict | None:
-        """The best alignment anywhere, for a clip whose frames are all at hand."""
-        heard = self._hear(power, speed)
-        return self.judge(heard, self.neighbours(heard, skim=skim), speed=speed)
+    def neighbours(self, heard: Heard, *, skim: bool = False) -> Neighbours:
+        return look_up(self.library.neighbours, heard, skim=skim)
+
+    def search(self, power: Floats, pitch: float = 0.0, *, skim: bool = False) -> Verdict | None:
+        """Hear a clip, and judge it."""
+        heard = self.hear(power, pitch)
+        return self.judge(heard, self.neighbours(heard, skim=skim), pitch=pitch)
 
     def judge(
-        self, heard: Heard, neighbours: Neighbours, *, speed: float, favoured: int | None = None
+        self,
+        heard: Heard,
+        neighbours: Neighbours,
+        *,
+        pitch: float = 0.0,
+        tempo: float | None = None,
+        favoured: int | None = None,
+        expected: bool = False,
     ) -> Verdict | None:
-        """The best alignment anywhere. One in the `favoured` track wins if it is nearly as good."""
+        """The best alignment anywhere, for steps that were heard at `pitch`.
+
+        Tempi are tried around `tempo`, or else around a turntable's at that pitch. An alignment in
+        the `favoured` track wins if it is nearly as good. No doubt falls on an `expected` deck.
+        """
+        usual = (tempo or pitch_to_speed(pitch), 1.0)
         cohort = self.calibration.cohort
-        found = examine(self.library, heard, neighbours, cohort, speed=speed, favoured=favoured)
+        found = examine(self.library, heard, neighbours, cohort, usual=usual, favoured=favoured)
         if found is None:
             return None
         alignments, chosen, evidence = found
+        speed = float(alignments.tempi[chosen])
         log_odds = float(self.calibration.log_odds(evidence.features)) - self._size_penalty
         return Verdict(
             track=int(alignments.tracks[chosen]),
             offset_s=float(alignments.origins[chosen]) * STEP_S,
-            speed=speed,
+            speed=round(speed, 4),
+            pitch=pitch,
             cosine=float(alignments.cosines[chosen]),
             log_odds=log_odds,
             strength=log_odds - float(self.calibration.luck_of(evidence.features)),
+            doubt=0.0 if expected else _PITCH_DOUBT * (pitch != 0) + tempo_doubt(pitch, speed),
             evidence=evidence,
+            rivals=_rivals(alignments, chosen, _merits(heard, alignments)),
         )
 
-    def cosine_at(self, power: Floats, verdict: Verdict, speed: float) -> float:
-        """How near a verdict's place would be at another speed, pivoting on the clip's middle."""
-        heard = self._hear(power, speed)
-        origin = verdict.offset_s / STEP_S + (verdict.speed - speed) * len(heard) / 2
-        candidate = Candidates(np.array([verdict.track]), np.array([round(origin)]))
-        return float(align(self.library, heard, candidate, speed=speed).cosines[0])
 
-    def _hear(self, power: Floats, speed: float) -> Heard:
-        return self.weigh(fingerprint_clip(self.library.model, power, speed=speed))
+def tempo_doubt(pitch: float, speed: float) -> float:
+    """None for the track's own tempo, or a turntable's at that pitch."""
+    is_free = min(abs(speed - 1), abs(speed - pitch_to_speed(pitch))) > _USUAL_WITHIN
+    return _TEMPO_DOUBT * is_free
 
 
 def examine(
@@ -94,27 +120,42 @@ def examine(
     neighbours: Neighbours,
     cohort: Floats,
     *,
-    speed: float = 1.0,
+    usual: tuple[float, float],
     favoured: int | None = None,
 ) -> tuple[Alignments, int, Evidence] | None:
-    """All of a search but the accept rule: the alignments, the chosen one, and its evidence."""
-    candidates = vote(heard, neighbours, library.starts, speed=speed)
+    """All of a search but the accept rule: the alignments, the chosen one, and its evidence.
+
+    `usual` holds the tempo that is expected, and another that would be no surprise.
+    """
+    candidates = vote(heard, neighbours, library.starts, tempo=usual[0])
     if not len(candidates.tracks):
         return None
-    alignments = align(library, heard, candidates, speed=speed)
-    chosen = _choose(alignments, favoured)
-    evidence = gather_evidence(
-        heard, neighbours, alignments, chosen, library.starts, cohort, speed=speed
-    )
+    alignments = align(library, heard, candidates)
+    merits = _merits(heard, alignments) - _TEMPO_DOUBT * (alignments.tempi != usual[0])
+    chosen = _choose(alignments, merits, favoured)
+    alignments = fit_tempo(heard, alignments, chosen, usual)
+    evidence = gather_evidence(heard, neighbours, alignments, chosen, library.starts, cohort)
     return (alignments, chosen, evidence) if evidence else None
 
 
-def _choose(alignments: Alignments, favoured: int | None) -> int:
-    scores, tracks = alignments.scores, alignments.tracks
-    best = int(scores.argmax())
-    if scores[best] <= 0:
+def _merits(heard: Heard, alignments: Alignments) -> Floats:
+    """Over a long time a crowd's steady part adds up, for whichever track resembles it."""
+    return alignments.moving_scores if len(heard) > SHORT_STEPS else alignments.scores
+
+
+def _choose(alignments: Alignments, merits: Floats, favoured: int | None) -> int:
+    tracks, best = alignments.tracks, int(merits.argmax())
+    if merits[best] <= 0:
         return best
-    if ((tracks == favoured) & (scores >= NEARLY * scores[best])).any():
-        best = int(np.where(tracks == favoured, scores, -np.inf).argmax())
-    tied = (tracks == tracks[best]) & (scores >= _TIED * scores[best])
+    if ((tracks == favoured) & (merits >= NEARLY * merits[best])).any():
+        best = int(np.where(tracks == favoured, merits, -np.inf).argmax())
+    tied = (tracks == tracks[best]) & (merits >= _TIED * merits[best])
     return int(np.where(tied, alignments.origins, np.inf).argmin())
+
+
+def _rivals(alignments: Alignments, chosen: int, merits: Floats) -> list[tuple[int, float]]:
+    is_rival = (merits > _RIVALLING * merits.max()) & (
+        alignments.tracks != alignments.tracks[chosen]
+    )
+    best = [index for index in np.argsort(-merits) if is_rival[index]][:_MOST_RIVALS]
+    return [(int(alignments.tracks[i]), float(alignments.origins[i]) * STEP_S) for i in best]

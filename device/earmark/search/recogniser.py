@@ -2,21 +2,25 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from itertools import count
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from earmark.audio.arrays import ArrayConditioner
 from earmark.events import Match
 from earmark.fingerprint.mclt import Spectra
-from earmark.search.calibration import Sensitivity
+from earmark.search.calibration import SHORT_STEPS, Sensitivity
 from earmark.search.library import Library
-from earmark.search.matcher import Matcher, Verdict
-from earmark.search.speeds import OTHER_SPEEDS, PROMISING, odds_of, refine
-from earmark.units import FRAME_HOP, FRAMES_PER_STEP, RATE_HZ, STEP_S, Floats, Samples
+from earmark.search.matcher import Matcher, Verdict, odds_of
+from earmark.search.pitch import PROMISING, best_pitch, likely_pitches, refine, scout
+from earmark.search.stream import HeardStream
+from earmark.units import FRAME_LENGTH, FRAMES_PER_STEP, RATE_HZ, STEP_S, Floats
 
-WINDOW_S = 12
-_FRAMES_PER_S = RATE_HZ / FRAME_HOP
-_WINDOW_FRAMES = int(WINDOW_S / STEP_S) * FRAMES_PER_STEP
-_SCOUT_FRAMES = int(3.2 / STEP_S) * FRAMES_PER_STEP
+_WINDOW_FRAMES = 128 * FRAMES_PER_STEP  # 12 s
+_HOP_FRAMES = _WINDOW_FRAMES * 3 // 4
+_LONG_PERIOD = 3  # short windows for each long one
+_PIECE = 2 * RATE_HZ
 
 
 class Recogniser:
@@ -24,52 +28,83 @@ class Recogniser:
         self._matcher = Matcher(library)
         self._threshold = self._matcher.calibration.clip_thresholds[sensitivity]
 
-    def identify(self, chunks: Iterable[Samples]) -> Match | None:
-        """Read a clip window by window, and stop at the first that is sure."""
-        for tries, (start_s, power) in enumerate(_windows(chunks), 1):
-            verdict = self.best_guess(power)
+    def identify(
+        self, chunks: ArrayLike | Iterable[ArrayLike], *, rate_hz: int = RATE_HZ
+    ) -> Match | None:
+        """Read a clip window by window, and stop at the first that is sure.
+
+        The clip is an array, or successive ones, shaped (frames,) or (frames, channels).
+        """
+        for tries, start_steps, verdict in self._verdicts(_frames(chunks, rate_hz)):
             # Each window is asked for more, so that a clip of any length has a bounded risk.
             if verdict and odds_of(verdict) >= self._threshold + 2 * math.log(tries):
+                offset_s = verdict.offset_s - start_steps * STEP_S * verdict.speed
                 return Match(
                     self._matcher.library.track(verdict.track),
-                    offset=round(verdict.offset_s - start_s * verdict.speed, 2) + 0.0,
-                    speed=verdict.speed,
+                    offset=round(offset_s, 2) + 0.0,
+                    speed=round(verdict.speed, 3),
                     confidence=verdict.confidence,
+                    pitch=verdict.pitch,
                 )
         return None
 
     def best_guess(self, power: Floats) -> Verdict | None:
-        """The likeliest verdict on one window at any speed, however unlikely."""
-        verdict = self._matcher.search(power, 1.0)
-        if odds_of(verdict) < self._threshold:
-            verdict = max(verdict, self._scout(power), key=odds_of)
+        """The likeliest verdict on one short window at any pitch, however unlikely."""
+        return self._at_any_pitch(power, self._matcher.search(power))
+
+    def _verdicts(self, frames: Iterable[Floats]) -> Iterator[tuple[int, int, Verdict | None]]:
+        """On overlapping short windows, and now and then on a long one.
+
+        Each comes after its number among those of its length, and the step at which it begins.
+        """
+        stream, long_tries = HeardStream(self._matcher), count(1)
+        recent, pushed = np.empty((0, FRAME_LENGTH // 2), np.float32), 0
+        for tries, (power, is_last) in enumerate(_hops(frames), 1):
+            stream.push(power)
+            if is_last:
+                stream.finish()
+            pushed += len(power)
+            start = max(0, pushed - _WINDOW_FRAMES) // FRAMES_PER_STEP
+            recent = np.concatenate([recent, power]) if len(recent) else power
+            recent = recent[start * FRAMES_PER_STEP - pushed :]
+            if stream.steps > start:
+                yield tries, start, self._at_any_pitch(recent, stream.judge(stream.steps - start))
+            steps = min(stream.steps, self._matcher.longest_steps)
+            if steps > SHORT_STEPS and (is_last or tries % _LONG_PERIOD == 1):
+                yield next(long_tries), stream.steps - steps, stream.judge(steps)
+
+    def _at_any_pitch(self, power: Floats, verdict: Verdict | None) -> Verdict | None:
+        """Improve on the `verdict` at the true pitch."""
+        matcher = self._matcher
         if verdict and verdict.strength >= PROMISING:
-            return refine(self._matcher, power, verdict)
+            verdict = refine(matcher, power, verdict)
+        if odds_of(verdict) >= self._threshold:
+            return verdict
+        scouted = scout(matcher, power, likely_pitches(power))
+        if scouted and scouted.strength >= PROMISING:
+            pitch = best_pitch(matcher, power, scouted)
+            verdict = max(verdict, matcher.search(power, pitch), key=odds_of)
         return verdict
 
-    def _scout(self, power: Floats) -> Verdict | None:
-        """Try the other speeds on the middle of the window, and the best of them on all of it."""
-        start = max(0, len(power) - _SCOUT_FRAMES) // 2
-        middle = power[start : start + _SCOUT_FRAMES]
-        best = max((self._matcher.search(middle, speed) for speed in OTHER_SPEEDS), key=odds_of)
-        if best is None or len(middle) == len(power):
-            return best
-        return self._matcher.search(power, best.speed) if best.strength >= 2 * PROMISING else None
+
+def _frames(chunks: ArrayLike | Iterable[ArrayLike], rate_hz: int) -> Iterator[Floats]:
+    """Frames of power, a few at a time, so that no more is transformed than is needed."""
+    conditioner, spectra = ArrayConditioner(), Spectra()
+    is_whole = hasattr(chunks, "__array__") or isinstance(chunks, str | bytes)
+    for chunk in chunks if isinstance(chunks, Iterable) and not is_whole else [chunks]:
+        samples = conditioner.push(chunk, rate_hz=rate_hz)  # type: ignore[arg-type]
+        for start in range(0, len(samples), _PIECE):
+            yield spectra.push(samples[start : start + _PIECE])
+    yield spectra.push(conditioner.finish())
 
 
-def _windows(chunks: Iterable[Samples]) -> Iterator[tuple[float, Floats]]:
-    """Frames of power with their start time. Windows overlap by a quarter, and the last by more."""
-    spectra = Spectra()
-    power = spectra.push(np.empty(0, np.float32))
-    start, end = 0, _WINDOW_FRAMES  # the frame that `power` begins at; where the next window ends
-    hop = _WINDOW_FRAMES * 3 // 4
-    for chunk in chunks:
-        for piece in np.split(chunk, range(RATE_HZ * 4, len(chunk), RATE_HZ * 4)):
-            power = np.concatenate([power, spectra.push(piece)])
-            if start + len(power) >= end:
-                power, start = power[end - _WINDOW_FRAMES - start :], end - _WINDOW_FRAMES
-                yield start / _FRAMES_PER_S, power[:_WINDOW_FRAMES]
-                end += hop
-    if end == _WINDOW_FRAMES or start + len(power) > end - hop:
-        skipped = max(0, len(power) - _WINDOW_FRAMES)
-        yield (start + skipped) / _FRAMES_PER_S, power[skipped:]
+def _hops(frames: Iterable[Floats]) -> Iterator[tuple[Floats, bool]]:
+    """A window's worth of frames and then a hop's at a time, each with whether it is the last."""
+    pieces, wanted = [], _WINDOW_FRAMES
+    for piece in frames:
+        pieces.append(piece)
+        if sum(map(len, pieces)) > wanted:
+            power = np.concatenate(pieces)
+            yield power[:wanted], False
+            pieces, wanted = [power[wanted:]], _HOP_FRAMES
+    yield np.concatenate(pieces), True

@@ -30,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser, command: str) -> None:
     add_corpus_arguments(parser)
     add = parser.add_argument
     add("-o", "--output", type=Path, required=True, metavar="MODEL")
-    add("--clips", type=int, default=12_000, help="held-back clips to calibrate on")
+    add("--clips", type=int, default=8000, help="distorted clips to calibrate on")
     if command == "network":
         add("--steps", type=count, default=19_000, help="batches to train on; resumes if stopped")
         add("--from", dest="start", type=Path, metavar="MODEL", help="go on from its weights")
@@ -59,8 +59,16 @@ def run(arguments: argparse.Namespace) -> int:
     from earmark_export.training.calibrate import calibrate
 
     acoustics = Acoustics(arguments.acoustics, seed=arguments.seed + 1, variety=100)
-    options = {"seed": arguments.seed, "clips": arguments.clips}
-    arguments.output.write_bytes(calibrate(network, notes, held_back, acoustics, **options))
+    model = calibrate(
+        network,
+        notes,
+        [piece.samples for piece in pieces],
+        acoustics,
+        seed=arguments.seed,
+        clips=arguments.clips,
+        held_back=[piece.held_back for piece in pieces],
+    )
+    arguments.output.write_bytes(model)
     print(f"Wrote {arguments.output}")
     return 0
 

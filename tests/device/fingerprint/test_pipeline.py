@@ -16,8 +16,8 @@ from tests.support.reference import reference_audio
 places = st.lists(st.floats(0, 1), max_size=12)
 
 
-def fingerprints(samples, speed=1.0):
-    return fingerprint_clip(default_model(), Spectra().push(samples), speed=speed)
+def fingerprints(samples, pitch=0.0):
+    return fingerprint_clip(default_model(), Spectra().push(samples), pitch=pitch)
 
 
 @given(places, st.integers(1, 40), st.integers(0, 40))
@@ -56,7 +56,7 @@ def test_moving_the_bands_undoes_a_change_of_speed():
     samples = music(2, 3, 4.5)
     fast = change_speed(samples, 1.03)
     original = fingerprints(samples).vectors[6]
-    assert fingerprints(fast, 1.03).vectors[6] @ original > 0.85
+    assert fingerprints(fast, 0.51).vectors[6] @ original > 0.85
     assert fingerprints(fast).vectors[6] @ original < 0.6
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from earmark.search.lookalikes import distinctive, unexplained
+from earmark.search.evidence import distinctive, unexplained
 from tests.support.databases import unit_rows
 
 RNG = np.random.default_rng(1)

@@ -1,0 +1,142 @@
+"""Finds the pitch at which a record is played. A fingerprint finds its track 0.25 semitones off."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from earmark.search.alignment import align, vertex
+from earmark.search.matcher import Matcher, Verdict, odds_of
+from earmark.search.voting import Candidates
+from earmark.units import FRAME_LENGTH, FRAMES_PER_STEP, RATE_HZ, STEP_S, STEPS_PER_ROW, Floats
+
+PROMISING = -2.0  # log-odds at which a better pitch could still make a match
+
+_TUNED_BINS = slice(37, 650)  # 200 to 3,500 Hz
+_POOLED_FRAMES = 4
+_PEAK_BINS = 11
+_SALIENT = 2.5  # talk and noise seldom reach 2
+_IN_TUNE, _WELL_IN_TUNE = 0.15, 0.08
+
+_SPACING = 0.5
+_NEAREST, _FARTHEST = 0.2, 1.65  # a deck at -8% is 1.44 semitones low
+_SCOUTED_FRAMES = 28 * FRAMES_PER_STEP
+_FOUND = 6.0  # log-odds at which no other pitch need be scouted
+
+_TRUE_WITHIN = 0.06
+_STRIDE = 0.14
+_MOST_STRIDES = 3
+_EXCERPT_STEPS = 26
+
+
+class Tuning(NamedTuple):
+    semitones: float  # above the nearest note of the scale in which A is 440 Hz
+    salience: float  # about 1 for sound that has no tuning
+
+
+def tuning(power: Floats) -> Tuning:
+    """Wrap the spectrum's peaks around a circle of one semitone, and see which way they lean."""
+    frames = len(power) // _POOLED_FRAMES * _POOLED_FRAMES
+    if not frames:
+        return Tuning(0.0, 0.0)
+    pooled = power[:frames, _TUNED_BINS].reshape(frames // _POOLED_FRAMES, _POOLED_FRAMES, -1)
+    level = np.log(pooled.sum(axis=1) + np.float32(1e-20))
+    totals = np.cumsum(level - level.mean(axis=1, keepdims=True), axis=1)
+    around = (totals[:, _PEAK_BINS:] - totals[:, :-_PEAK_BINS]) / _PEAK_BINS
+    own = np.diff(totals)[:, _PEAK_BINS // 2 : -(_PEAK_BINS // 2)]
+    peaks = np.square((own - around).clip(min=0)).mean(axis=0)
+    leanings = (peaks - peaks.mean()) * _circle()
+    lean = leanings.sum()
+    salience = abs(lean) / (np.linalg.norm(leanings) + 1e-6)
+    return Tuning(float(np.angle(lean) / (2 * np.pi)), float(salience))
+
+
+@cache
+def _circle() -> NDArray[np.complex128]:
+    """Each bin's place on the circle, weighted so that the high octaves do not outvote the rest."""
+    bins = np.arange(FRAME_LENGTH // 2)[_TUNED_BINS][_PEAK_BINS // 2 + 1 : -(_PEAK_BINS // 2)]
+    centres_hz = (bins + 0.5) * RATE_HZ / FRAME_LENGTH
+    return np.exp(2j * np.pi * 12 * np.log2(centres_hz / 440)) / np.sqrt(centres_hz)
+
+
+def likely_pitches(power: Floats) -> list[float]:
+    """The pitches worth trying once the true one has failed, likeliest first.
+
+    Nearly all records are in tune. So what sounds in tune can only be a whole semitone off.
+    """
+    semitones, salience = tuning(power)
+    is_in_tune = salience >= _SALIENT and abs(semitones) < _IN_TUNE
+    strides = np.array([-2, 2] if is_in_tune else [0, -2, 2, -4, 4, -1, 1, -3, 3])
+    pitches = (semitones + _SPACING * strides).round(2).tolist()
+    return [pitch for pitch in pitches if _NEAREST < abs(pitch) < _FARTHEST]
+
+
+def scout(matcher: Matcher, power: Floats, pitches: Iterable[float]) -> Verdict | None:
+    """The best verdict at any of `pitches`. It rests on the middle of `power`, but spans it all."""
+    start = max(0, len(power) - _SCOUTED_FRAMES) // 2 // FRAMES_PER_STEP
+    middle = power[start * FRAMES_PER_STEP :][:_SCOUTED_FRAMES]
+    best = None
+    for pitch in pitches:
+        best = max(best, matcher.search(middle, pitch), key=odds_of)
+        if odds_of(best) >= _FOUND:
+            break
+    return best and _moved(best, -start)
+
+
+def best_pitch(matcher: Matcher, power: Floats, verdict: Verdict) -> float:
+    """Climb from a verdict's pitch to the one at which `power` lies nearest to its rows.
+
+    Cosines, and not scores: the model trusts music more for being out of tune, as that is rare.
+    """
+    cosines = {0: verdict.cosine}
+    if len(power) > 1.5 * _EXCERPT_STEPS * FRAMES_PER_STEP:
+        cosines, (power, verdict) = {}, _best_excerpt(power, verdict)
+    origin = round(verdict.offset_s / STEP_S)
+    place = Candidates(*(np.array([each]) for each in (verdict.track, origin, verdict.speed)))
+    middle = 0
+    for _ in range(_MOST_STRIDES):
+        around = (middle - 1, middle, middle + 1)
+        for stride in set(around) - set(cosines):
+            heard = matcher.hear(power, verdict.pitch + stride * _STRIDE)
+            cosines[stride] = float(align(matcher.library, heard, place).cosines[0])
+        if (middle := max(around, key=cosines.__getitem__)) == around[1]:
+            break
+    top = around[1] + float(vertex(*np.array([cosines[stride] for stride in around])).clip(-1, 1))
+    pitch = round(verdict.pitch + top * _STRIDE, 2)
+    return 0.0 if abs(pitch) < _TRUE_WITHIN else pitch
+
+
+def plays_true(power: Floats, verdict: Verdict) -> bool:
+    """Whether a match at the true pitch also sounds in tune, and so needs no refining."""
+    if verdict.pitch:
+        return False
+    semitones, salience = tuning(power)
+    return salience >= _SALIENT / 2 and abs(semitones) < _WELL_IN_TUNE
+
+
+def refine(matcher: Matcher, power: Floats, verdict: Verdict) -> Verdict:
+    """The verdict on `power` at its best pitch."""
+    pitch = verdict.pitch if plays_true(power, verdict) else best_pitch(matcher, power, verdict)
+    if pitch == verdict.pitch:
+        return verdict
+    return matcher.search(power, pitch) or verdict
+
+
+def _best_excerpt(power: Floats, verdict: Verdict) -> tuple[Floats, Verdict]:
+    """The couple of seconds that match best, which tell the pitch nearly as well as the whole."""
+    evidence = verdict.evidence
+    rows = min(_EXCERPT_STEPS // STEPS_PER_ROW, len(evidence.steps))
+    first = np.convolve(evidence.log_ratios, np.ones(rows), "valid").argmax()
+    start = max(0, round(float(evidence.steps[first])) - STEPS_PER_ROW // 2)
+    excerpt = power[start * FRAMES_PER_STEP :][: _EXCERPT_STEPS * FRAMES_PER_STEP]
+    return excerpt, _moved(verdict, start)
+
+
+def _moved(verdict: Verdict, steps: int) -> Verdict:
+    """The same verdict, for a window that begins so many steps later."""
+    evidence = replace(verdict.evidence, steps=verdict.evidence.steps - steps)
+    offset_s = verdict.offset_s + steps * STEP_S * verdict.speed
+    return replace(verdict, offset_s=offset_s, evidence=evidence)

@@ -1,0 +1,68 @@
+"""A stream of frames, heard at one pitch, whose newest steps can be judged at any time."""
+
+from functools import partial
+
+import numpy as np
+
+from earmark.fingerprint.pipeline import Fingerprinter, Fingerprints
+from earmark.search.heard import Heard, Neighbours
+from earmark.search.matcher import Matcher, Verdict
+from earmark.units import FRAME_LENGTH, Floats
+
+
+class HeardStream:
+    """Works out each step once, however many windows it falls in.
+
+    Neighbours are looked up only when a window is judged, so the index rests until then.
+    """
+
+    def __init__(self, matcher: Matcher, *, pitch: float = 0.0, memory_steps: int = 0) -> None:
+        self.pitch = pitch
+        self.steps = 0  # how many it has ever heard
+        self._matcher = matcher
+        self._memory_steps = max(memory_steps, matcher.longest_steps)
+        self._fingerprinter = Fingerprinter(matcher.library.model, pitch=pitch)
+        nothing = np.empty((0, FRAME_LENGTH // 2), np.float32)
+        self.heard: Heard = matcher.weigh(self._fingerprinter.push(nothing))
+        self._neighbours: Neighbours | None = None
+        self._unsearched = 0
+        self._is_skimmed = False
+
+    def push(self, power: Floats) -> None:
+        self._keep(self._fingerprinter.push(power))
+
+    def finish(self) -> None:
+        self._keep(self._fingerprinter.finish())
+
+    def judge(
+        self,
+        steps: int,
+        *,
+        tempo: float | None = None,
+        favoured: int | None = None,
+        expected: bool = False,
+        skim: bool = False,
+    ) -> Verdict | None:
+        """`Matcher.judge`, on the newest `steps`."""
+        heard = self.heard[-steps:]
+        neighbours = self._look_up(len(heard), skim)
+        return self._matcher.judge(
+            heard, neighbours, pitch=self.pitch, tempo=tempo, favoured=favoured, expected=expected
+        )
+
+    def _keep(self, fingerprints: Fingerprints) -> None:
+        self.heard = (self.heard + self._matcher.weigh(fingerprints))[-self._memory_steps :]
+        self.steps += len(fingerprints)
+        self._unsearched += len(fingerprints)
+
+    def _look_up(self, steps: int, skim: bool) -> Neighbours:
+        known, find = self._neighbours, partial(self._matcher.neighbours, skim=skim)
+        if known is None or self._unsearched >= steps or (self._is_skimmed and not skim):
+            known = find(self.heard[-steps:])
+        elif self._unsearched:
+            known += find(self.heard[-self._unsearched :])
+        if len(known) < steps:
+            known = find(self.heard[-steps : -len(known)]) + known
+        self._neighbours = known[-self._matcher.longest_steps :]
+        self._unsearched, self._is_skimmed = 0, skim
+        return known[-steps:]
