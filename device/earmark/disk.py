@@ -1,4 +1,4 @@
-"""Files that stand for a fact: a lock, and a marker that outlasts a power cut."""
+"""Files that must hold through a crash or a power cut: a lock, a marker, and a small record."""
 
 import contextlib
 import os
@@ -40,6 +40,15 @@ def set_marker(path: Path, *, present: bool) -> None:
     elif os.path.lexists(path):
         path.unlink()
         _sync(path.parent)
+
+
+def replace_file(path: Path, data: bytes) -> None:
+    """A power cut leaves the old contents or the new, and once this returns, the new."""
+    draft = path.with_name(f"{path.name}.new")
+    draft.write_bytes(data)
+    _sync(draft)
+    draft.replace(path)
+    _sync(path.parent)
 
 
 def _sync(path: Path) -> None:

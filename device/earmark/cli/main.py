@@ -28,6 +28,8 @@ COMMANDS = {
     "resume": ("control", "listen again"),
     "reload": ("control", "make the daemon open its database again"),
     "history": ("history", "list past plays"),
+    "report": ("history", "add up a period's plays by track, artist or album"),
+    "lastfm": ("lastfm", "let Earmark scrobble to a Last.fm account"),
     "db": ("db", "describe, list or verify a database"),
     "doctor": ("doctor", "check this device, and say how to mend it"),
     "describe": ("describe", "find the tempo, beats, key and chords of any music"),

@@ -9,6 +9,7 @@ from earmark.config import schema
 from earmark.config.document import Table, is_unicode, read_document, read_text
 from earmark.config.settings import (
     HistorySettings,
+    LastFmSettings,
     ListenBrainzSettings,
     MicrophoneSettings,
     MqttSettings,
@@ -61,6 +62,7 @@ def _settings(table: Table, credentials: Path | None) -> Settings:
         "history": _history(**table.get("history", {})),
         "mqtt": _mqtt(table.get("mqtt", {}), credentials),
         "listenbrainz": _listenbrainz(table.get("listenbrainz", {}), credentials),
+        "lastfm": _lastfm(table.get("lastfm", {}), credentials),
     }
     return Settings(**table | sections)
 
@@ -92,6 +94,11 @@ def _mqtt(table: Table, credentials: Path | None) -> MqttSettings | None:
 def _listenbrainz(table: Table, credentials: Path | None) -> ListenBrainzSettings | None:
     table = with_secret(table, "listenbrainz", "token", credentials=credentials)
     return ListenBrainzSettings(**table) if table.get("token") else None
+
+
+def _lastfm(table: Table, credentials: Path | None) -> LastFmSettings | None:
+    table = with_secret(table, "lastfm", "key", credentials=credentials)
+    return LastFmSettings(**table) if table.get("key") else None
 
 
 def with_secret(table: Table, section: str, key: str, *, credentials: Path | None) -> Table:

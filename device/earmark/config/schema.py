@@ -37,6 +37,7 @@ SCHEMA = _kinds(Settings)
 SCHEMA["history"]["enabled"] = bool
 SCHEMA["mqtt"]["password_file"] = Path
 SCHEMA["listenbrainz"]["token_file"] = Path
+SCHEMA["lastfm"]["key_file"] = Path
 
 
 def check(table: Table, *, folder: Path, section: str = "") -> Table:

@@ -1,5 +1,6 @@
 """Everything that the daemon can be told. A key's name, type and default are its field's."""
 
+import re
 import socket
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -86,6 +87,19 @@ class ListenBrainzSettings:
         _check_backlog("listenbrainz", self.backlog)
 
 
+@dataclass(frozen=True, kw_only=True)
+class LastFmSettings:
+    key: str = field(repr=False)  # API_KEY:SHARED_SECRET:SESSION_KEY
+    url: str = field(default="https://ws.audioscrobbler.com/2.0/", repr=False)
+    backlog: int = 5000  # listens kept while the server is away
+
+    def __post_init__(self) -> None:
+        _split(self.url, ("https", "http"), "The Last.fm URL", "https://HOST/2.0/")
+        if not re.fullmatch(r"[\w-]+:[\w-]+:[\w-]+", self.key, re.ASCII):
+            raise EarmarkError("The Last.fm key is not whole. `earmark lastfm` makes a new one.")
+        _check_backlog("lastfm", self.backlog)
+
+
 def check_name(name: str) -> None:
     """Refuse a device name that is not exactly one level of an MQTT topic."""
     if not _is_topic_level(name) or len(name) > _LONGEST_NAME:
@@ -139,6 +153,7 @@ class Settings:
     history: HistorySettings | None = field(default_factory=HistorySettings)
     mqtt: MqttSettings | None = None
     listenbrainz: ListenBrainzSettings | None = None
+    lastfm: LastFmSettings | None = None
 
     def __post_init__(self) -> None:
         check_name(self.name)

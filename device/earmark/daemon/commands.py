@@ -12,7 +12,7 @@ from earmark.daemon.reloader import Reloader
 from earmark.daemon.status import Status
 from earmark.errors import EarmarkError
 
-_NAMES = "now, status, history, watch, pause, resume, reload or identify"
+_NAMES = "now, status, history, report, watch, pause, resume, reload or identify"
 
 
 class Commands:
@@ -40,7 +40,7 @@ class Commands:
                 return self._status.now()
             case "status":
                 return self._status.full()
-            case "history":
+            case "history" | "report":
                 raise EarmarkError("this daemon keeps no history. Start it with --history.")
             case "pause" | "resume":
                 warning = self._switch.set(command == "pause")

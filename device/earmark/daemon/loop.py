@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import TypeVar
@@ -10,6 +10,7 @@ from typing import TypeVar
 from earmark.config.settings import Settings
 from earmark.events import Ended, Event, Started, Unrecognised, spell_time
 from earmark.inputs.input import Input
+from earmark.outputs.journal import Journal
 from earmark.outputs.output import Output
 from earmark.plays.listener import Listener
 from earmark.search.databases import Databases
@@ -31,6 +32,7 @@ class ListeningLoop:
         self.start = start  # of the input's first sample, if it is a recording that has a date
         self.listener = Listener(databases.library, sensitivity=settings.sensitivity)
         self.outputs: dict[str, Output] = {}
+        self.journal: Journal | None = None
         self.paused = False
         self.load = 0.0  # seconds of work for each second of audio, of late
         self.stepped_at = time.monotonic()
@@ -46,7 +48,9 @@ class ListeningLoop:
         if (chunk := self.source.read(timeout_s)) is None:
             return False
         if chunk.missed_s:
-            self._announce(self.listener.skip(chunk.missed_s))
+            self._announce(self.listener.skip(chunk.missed_s), gap=self._gap() or "overloaded")
+        elif not len(chunk.samples) and self.journal and (gap := self._gap()):
+            self.journal.follow(self.listener, gap=gap, stalled=True)
         if len(chunk.samples):
             began = time.perf_counter()
             self._hear(chunk.samples)
@@ -83,7 +87,18 @@ class ListeningLoop:
             time_s, playing = self.listener.stream_time, self.listener.playing is not None
             self._announce(self._watcher.push(samples, stream_time=time_s, playing=playing))
 
-    def _announce(self, events: Iterable[Event]) -> None:
+    def _gap(self) -> str | None:
+        """Why the input gives no audio, if it is at fault or paused."""
+        health = self.source.health()
+        if health.state in ("paused", "opening"):
+            return health.state
+        if health.state in ("ok", "silent", "clipping"):
+            return None
+        return "no microphone" if health.kind == "microphone" else "no stream"
+
+    def _announce(self, events: Sequence[Event], *, gap: str | None = None) -> None:
+        if self.journal:  # first, so that whoever is told of an event finds it in the history
+            self.journal.follow(self.listener, events, gap=gap)
         for event in map(self.dated, events):
             for output in self.outputs.values():
                 output.handle(event)

@@ -14,7 +14,7 @@ from earmark.daemon.process import Notifier, Signals
 from earmark.daemon.reloader import Reloader
 from earmark.daemon.status import Status
 from earmark.daemon.tasks import TaskQueue
-from earmark.daemon.wiring import start_outputs
+from earmark.daemon.wiring import start_journal, start_outputs
 from earmark.errors import EarmarkError
 from earmark.inputs.input import Input
 from earmark.outputs.output import Daemon, Output
@@ -50,6 +50,11 @@ def serve(
             settings, lambda: loop.databases, status.brief, status.level, switch.set_soon
         )
         outputs = start_outputs(daemon, stack)
+        is_live = source.health().kind != "file"
+        loop.journal = start_journal(settings, outputs, stack, start=start, live=is_live)
+        if loop.journal:
+            loop.journal.remind(loop.listener)
+            outputs["history" if settings.history else "checkpoint"] = loop.journal
         loop.outputs = outputs | {"stdout": printer}  # last, since it alone may raise
         if settings.socket:
             from earmark.control.server import Server

@@ -4,7 +4,7 @@ import threading
 from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
-from itertools import islice
+from itertools import islice, starmap
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,9 +16,10 @@ _FORMAT = Format(
     name="backlog",
     application_id=int.from_bytes(b"EMbl"),
     version=1,
-    schema=("CREATE TABLE messages (number INTEGER PRIMARY KEY, payload TEXT NOT NULL)",),
+    tables={"messages": "number INTEGER PRIMARY KEY, payload TEXT NOT NULL"},
 )
 _SAVE_AFTER_S = 0.5  # a message that is delivered sooner never wears the SD card
+_RETRY_S = 30.0
 
 
 class Message(NamedTuple):
@@ -42,9 +43,11 @@ class Backlog:
         self._fresh: deque[Message] = deque(maxlen=limit)  # all newer than those on the disk
         self._timer: threading.Timer | None = None
         self._delivered = 0  # the disk may still hold these, if it refused to delete them
-        found = self._read("SELECT count(*), coalesce(max(number), 0) FROM messages")
-        self._stored: int = found[0][0] if found else 0
-        self._newest: int = found[0][1] if found else 0
+        self._delivered_from_disk = 0
+        self._stored = self._newest = 0
+        self._is_counted = False  # until what the disk holds is known, nothing is written there
+        self._renumbered = False  # since `oldest` last returned
+        self._count_stored()
 
     def __len__(self) -> int:
         return self._stored + len(self._fresh)
@@ -55,14 +58,12 @@ class Backlog:
             self._newest += 1
             self.dropped += len(self._fresh) == self._limit
             self._fresh.append(Message(self._newest, payload))
-            if self._store and not self._timer:
-                self._timer = threading.Timer(_SAVE_AFTER_S, self.save)
-                self._timer.daemon = True
-                self._timer.start()
+            self._save_after(_SAVE_AFTER_S)
 
     def oldest(self, count: int) -> list[Message]:
         """Up to `count` messages, which stay here until they are removed."""
         with self._disk:
+            self._renumbered = False
             query = "SELECT number, payload FROM messages WHERE number > ? ORDER BY number LIMIT ?"
             if self._stored and (rows := self._read(query, self._delivered, count)):
                 return [Message(*row) for row in rows]
@@ -73,20 +74,25 @@ class Backlog:
     def remove(self, delivered: list[Message]) -> None:
         """Forget what `oldest` returned."""
         with self._disk:
+            if self._renumbered:  # to send them twice is better than to forget others
+                return
             self._delivered = delivered[-1].number
             self._forget_fresh(self._delivered)
             if self._stored:
+                self._delivered_from_disk = self._delivered
                 self._stored = max(0, self._stored - len(delivered))
                 self._write([])
 
     def save(self) -> None:
-        """Move whatever waits in memory to the disk."""
+        """Move whatever waits in memory to the disk. After a fault, see whether it has passed."""
         with self._disk:
+            if not self._is_counted:
+                self._count_stored()
             with self._memory:
                 if self._timer:
                     self._timer.cancel()
                 self._timer, fresh = None, list(self._fresh)
-            if fresh and self._write(fresh):
+            if (fresh or self.fault.problem) and self._write(fresh) and fresh:
                 self._forget_fresh(fresh[-1].number)
 
     @property
@@ -98,23 +104,52 @@ class Backlog:
             while self._fresh and self._fresh[0].number <= last:
                 self._fresh.popleft()
 
+    def _save_after(self, delay_s: float) -> None:
+        if self._store and not self._timer:
+            self._timer = threading.Timer(delay_s, self.save)
+            self._timer.daemon = True
+            self._timer.start()
+
+    def _retry_later(self) -> None:
+        with self._memory:
+            self._save_after(_RETRY_S)
+
+    def _count_stored(self) -> None:
+        """Find what the disk holds, and number the messages in memory to follow it."""
+        self._is_counted = True
+        query = "SELECT count(*), coalesce(max(number), 0) FROM messages WHERE number > ?"
+        found = self._read(query, self._delivered_from_disk)
+        if found and found[0][0]:
+            self._stored, last = found[0]
+            with self._memory:
+                numbered = enumerate((message.payload for message in self._fresh), last + 1)
+                self._fresh = deque(starmap(Message, list(numbered)), maxlen=self._limit)
+                self._newest = last + len(self._fresh)
+            self._delivered, self._renumbered = self._delivered_from_disk, True
+
     def _read(self, query: str, *values: int) -> Sequence[Any]:
         if not self._store:
             return []
         try:
-            return self._store.read(query, *values)
-        except DamagedError as error:
-            self.fault.report(error)
+            with self._store.reading() as disk:
+                return disk.execute(query, values).fetchall()
+        except EarmarkError as error:
+            self._is_counted = self._note(error)
+            return []
+
+    def _note(self, error: EarmarkError) -> bool:
+        """Report a fault, and return whether setting a damaged file aside has mended it."""
+        self.fault.report(error)
+        self._retry_later()
+        if self._store and isinstance(error, DamagedError):
             with suppress(EarmarkError):
                 self._store.set_aside()
                 self.fault.clear()
-        except EarmarkError as error:
-            self.fault.report(f"{error} Until a restart, the backlog is kept in memory.")
-            self._store = None
-        return []
+        return not self.fault.problem
 
     def _write(self, messages: list[Message]) -> bool:
-        if not self._store:
+        if not (self._store and self._is_counted):
+            self._retry_later()
             return False
         try:
             with self._store.writing() as disk:
@@ -126,7 +161,7 @@ class Backlog:
                 ).rowcount
                 (stored,) = disk.execute("SELECT count(*) FROM messages").fetchone()
         except EarmarkError as error:
-            self.fault.report(error)
+            self._note(error)
             return False
         with self._memory:
             self._stored, self.dropped = stored, self.dropped + dropped

@@ -13,12 +13,15 @@ from typing import Any
 
 from earmark.control.protocol import Message
 from earmark.events import Ended, Event, Started
+from earmark.outputs.history.spreadsheet import RIGHTS_COLUMNS
 from earmark.outputs.output import Output
 from earmark.text import clock_time, printable, spreadsheet_row, track_name
 
 Format = Callable[[Event], str | None]
 
-CSV_HEADER = "start,end,played,title,artist,album,source,id,confidence,time"
+CSV_HEADER = ",".join(
+    ["start,end,played,title,artist,album,source,id,confidence,time", *RIGHTS_COLUMNS]
+)
 _MOST_UNPRINTED = 256
 _NOTHING_PLAYING = {
     "paused": "Listening is paused.",
@@ -85,7 +88,7 @@ def readable_line(event: Event, *, live: bool) -> str:
 
 
 class TrackList:
-    """Formats one CSV row for each play, when it has ended."""
+    """Formats one CSV row for each play, when it has ended. One that was a mistake has none."""
 
     def __init__(self) -> None:
         self._starts: dict[str, Started] = {}
@@ -96,10 +99,13 @@ class TrackList:
         if not isinstance(event, Ended):
             return None
         start, track = self._starts.pop(event.play), event.track
+        if event.replaced_by:
+            return None
         span = [_hours_minutes_seconds(event.began + seconds) for seconds in (0, event.played)]
         texts = [track.title, track.artist, track.album, track.source, track.id]
+        rights = [getattr(track, name) for name in RIGHTS_COLUMNS]
         return spreadsheet_row(
-            [*span, round(event.played, 1), *texts, round(start.confidence, 3), start.time]
+            [*span, round(event.played, 1), *texts, round(start.confidence, 3), start.time, *rights]
         )
 
 

@@ -63,8 +63,7 @@ class Output(ABC):
     daemon/wiring.py. It is on when the settings have a section of its name.
     """
 
-    @abstractmethod
-    def handle(self, event: Event) -> None:
+    def handle(self, event: Event) -> None:  # noqa: B027
         """Take an event. This never waits for a disk or a network, and never raises."""
 
     @abstractmethod

@@ -11,7 +11,7 @@ from earmark import paths
 from earmark.config.document import locate
 from earmark.config.loading import TEMPLATE, load_settings
 from earmark.config.schema import SCHEMA, check
-from earmark.config.settings import ListenBrainzSettings, MqttSettings, Settings
+from earmark.config.settings import LastFmSettings, ListenBrainzSettings, MqttSettings, Settings
 from earmark.errors import EarmarkError
 from earmark.outputs.mqtt.connection import Broker
 
@@ -39,11 +39,12 @@ def test_the_shipped_file_changes_no_default():
 def test_the_values_that_the_shipped_file_shows_are_the_defaults(write):
     paragraphs = TEMPLATE.read_text().split("\n\n")
     shown = "\n".join(p if "For example" in p else uncomment(p) for p in paragraphs)
-    flags = {"mqtt.url": "mqtt://127.0.0.1", "listenbrainz.token": "t"}
+    flags = {"mqtt.url": "mqtt://127.0.0.1", "listenbrainz.token": "t", "lastfm.key": "a:b:c"}
     expected = replace(
         Settings(),
         mqtt=MqttSettings(url="mqtt://127.0.0.1"),
         listenbrainz=ListenBrainzSettings(token="t"),
+        lastfm=LastFmSettings(key="a:b:c"),
     )
     assert load_settings(write(shown), flags) == expected
 

@@ -104,3 +104,34 @@ def test_a_future_format_is_named_and_left_alone(tmp_path):
     assert "Update Earmark" in backlog.fault.problem
     assert drain(backlog) == ["new"]
     assert path.read_bytes() == before
+
+
+def test_a_problem_goes_with_its_cause_though_nothing_more_is_sent(tmp_path, monkeypatch):
+    monkeypatch.setattr("earmark.outputs.backlog._RETRY_S", 0.01)
+    backlog = Backlog(tmp_path / "state" / "backlog", limit=10)
+    (tmp_path / "state").touch()
+    backlog.put("sent from memory")
+    backlog.save()
+    assert drain(backlog) == ["sent from memory"]
+    assert backlog.fault.problem
+    (tmp_path / "state").unlink()
+    wait_until(lambda: not backlog.fault.problem)
+
+
+def test_a_file_that_could_not_be_read_at_first_is_taken_up_later(tmp_path, monkeypatch):
+    monkeypatch.setattr("earmark.outputs.backlog._RETRY_S", 0.01)
+    earlier = Backlog(tmp_path / "earlier", limit=10)
+    for payload in "abc":
+        earlier.put(payload)
+    earlier.save()
+    (tmp_path / "backlog").mkdir()
+    backlog = Backlog(tmp_path / "backlog", limit=10)
+    backlog.put("d")
+    assert drain(backlog) == ["d"]
+    backlog.put("e")
+    assert "Cannot read" in backlog.fault.problem
+    with backlog._disk:
+        (tmp_path / "backlog").rmdir()
+        (tmp_path / "earlier").rename(tmp_path / "backlog")
+    wait_until(lambda: not backlog.fault.problem)
+    assert drain(backlog) == ["a", "b", "c", "e"]

@@ -1,23 +1,24 @@
+import random
 import shutil
 import sqlite3
 import subprocess
 import sys
 from contextlib import closing
-from datetime import datetime
 from pathlib import Path
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
-from earmark.config.settings import HistorySettings
 from earmark.errors import EarmarkError
 from earmark.events import TRACK_FIELDS
-from earmark.outputs.history.log import PlayLog, Query
-from earmark.outputs.history.recorder import HistoryRecorder
-from tests.support import wait_until
-from tests.support.outputs import feed, play
+from earmark.outputs.history.query import paged
+from earmark.outputs.timeline import spell_timestamp
+from tests.support.history import EVENING, play, record, seconds, stretch
 
 VERSION_1 = Path(__file__).parent / "fixtures" / "history-v1.sqlite"
-FEBRUARY_1 = datetime.fromisoformat("2026-02-01T00:00:00Z").timestamp()
+FEBRUARY_1 = seconds("2026-02-01T00:00:00Z")
+PAGE_BYTES = 4096
 
 
 @pytest.fixture
@@ -25,108 +26,131 @@ def path(tmp_path):
     return tmp_path / "history.sqlite"
 
 
-def record(path, *plays, keep_days=0, **options):
-    with closing(
-        HistoryRecorder(HistorySettings(keep_days=keep_days), path, **options)
-    ) as recorder:
-        feed(recorder, *plays)
-    return recorder
+def titles(recorder, **request):
+    start = {} if request.get("newest_first") else {"after": 0}
+    return [each["track"]["title"] for each in paged(recorder.entries, start | request, "plays")]
 
 
-def titles(path):
-    return [each["track"]["title"] for each in PlayLog(path).page(Query())["plays"]]
+def hourly(count, **tags):
+    times = (spell_timestamp(seconds(EVENING) + 3600 * hour) for hour in range(count))
+    return [play(str(hour), time=time, **tags) for hour, time in enumerate(times)]
 
 
-def test_a_clock_that_jumps_during_a_play_spoils_nothing(path):
-    recorder = record(path, play("Amber", ended="2026-06-01T12:03:05Z"), play("Birch"))
-    amber, birch = recorder.answer({})["plays"]
-    assert (amber["time"], amber["played"]) == ("2026-06-01T12:00:00Z", 180)
-    assert (birch["time"], birch["confidence"]) == ("2026-01-31T20:15:00Z", 0.99)
-
-
-def test_nothing_is_written_until_a_play_ends(path):
+def test_starting_writes_nothing(path):
     record(path, play("Amber"))
     before = path.stat().st_mtime_ns, path.read_bytes()
-    record(path, play("Birch")[:1], keep_days=365, clock=lambda: FEBRUARY_1)
+    record(path, keep_days=365, clock=lambda: FEBRUARY_1)
     assert (path.stat().st_mtime_ns, path.read_bytes()) == before
 
 
-def test_old_plays_are_forgotten_without_a_trace(path):
-    record(path, play("Amber", ended="2025-12-01T00:00:00Z"), play("Birch"))
-    record(path, keep_days=30, clock=lambda: FEBRUARY_1)
-    assert titles(path) == ["Birch"]
-    assert b"Amber" not in path.read_bytes()
+def test_old_entries_are_forgotten_without_a_trace(path):
+    then = "2025-12-01T00:00:00Z"
+    old = play("Amber", time=then, composer="Avery")
+    record(path, old, stretch("not_listening", then, 60, "paused"), play("Birch"))
+    assert titles(record(path, keep_days=30, clock=lambda: FEBRUARY_1), all=True) == ["Birch"]
+    assert not any(word in path.read_bytes() for word in (b"Amber", b"Avery", b"paused"))
 
 
 def test_a_clock_that_leaps_forward_forgets_nothing(path):
     times = iter([FEBRUARY_1])
-    record(path, play(), keep_days=30, clock=lambda: next(times, FEBRUARY_1 + 1e9))
-    assert titles(path) == ["Amber"]
+    recorder = record(path, play(), keep_days=30, clock=lambda: next(times, FEBRUARY_1 + 1e9))
+    assert titles(recorder) == ["Amber"]
 
 
 def test_a_kill_in_mid_write_loses_only_that_write(path):
-    record(path, play("Amber"))
+    recorder = record(path, play("Amber"))
     script = f"""
 import os, pathlib
-from earmark.outputs.history.log import PlayLog
-with PlayLog(pathlib.Path({str(path)!r}))._store.writing() as disk:
+from earmark.outputs.history.log import FORMAT
+from earmark.outputs.store import Store
+with Store(pathlib.Path({str(path)!r}), FORMAT).writing() as disk:
     disk.execute("UPDATE plays SET title = zeroblob(500000)")
     os.kill(os.getpid(), 9)
 """
     assert subprocess.run([sys.executable, "-c", script]).returncode == -9
     assert Path(f"{path}-journal").stat().st_size
-    assert titles(path) == ["Amber"]
+    assert titles(recorder) == ["Amber"]
 
 
-def test_plays_wait_out_a_full_disk(path, monkeypatch):
-    def connect_to_a_full_disk(*arguments, connect=sqlite3.connect, **options):
-        connection = connect(*arguments, **options)
-        connection.execute("PRAGMA max_page_count = 1")
+def test_plays_that_wait_out_a_full_disk_are_listed_and_counted(path, monkeypatch):
+    def connect_to_a_full_disk(name, connect=sqlite3.connect, **options):
+        connection = connect(name, **options)
+        if name == path:
+            connection.execute("PRAGMA main.max_page_count = 1")
         return connection
 
-    with closing(HistoryRecorder(HistorySettings(), path)) as recorder:
-        wait_until(lambda: path.exists() and path.stat().st_size)
-        with monkeypatch.context() as patch:
-            patch.setattr(sqlite3, "connect", connect_to_a_full_disk)
-            feed(recorder, play("Amber", album="long " * 2000))
-            assert "disk is full" in wait_until(lambda: recorder.health()["problem"])
-        feed(recorder, play("Birch"))
-    assert recorder.health()["ok"]
-    assert titles(path) == ["Amber", "Birch"]
+    recorder = record(path, first := play("Amber", played=60))
+    with monkeypatch.context() as patch:
+        patch.setattr(sqlite3, "connect", connect_to_a_full_disk)
+        recorder.write([play("Amber", played=60, after=first), play("Birch", album="long " * 2000)])
+        assert "disk is full" in recorder.fault.problem
+        assert titles(recorder) == ["Amber", "Amber", "Birch"]
+        assert titles(recorder, newest_first=True, limit=1) == ["Birch", "Amber", "Amber"]
+        assert [each["played"] for each in recorder.report({})["groups"]] == [180, 120]
+    recorder.write()
+    assert recorder.fault.problem is None
+    assert titles(record(path)) == ["Amber", "Amber", "Birch"]
 
 
-def test_a_damaged_history_is_kept_and_a_new_one_begun(path):
+def test_a_file_with_nothing_left_in_it_is_kept_and_a_new_one_begun(path):
     path.write_bytes(b"scribble" * 100)
-    assert record(path, play()).health()["ok"]
-    assert titles(path) == ["Amber"]
+    recorder = record(path, play())
+    assert (recorder.fault.problem, titles(recorder)) == (None, ["Amber"])
     assert Path(f"{path}.damaged-1").read_bytes() == b"scribble" * 100
 
 
-def test_damage_that_only_a_reader_meets_is_set_aside_too(path):
-    record(path, *(play(str(number)) for number in range(200)))
-    with path.open("r+b") as file:
-        file.seek(3 * 4096)
-        file.write(b"scribble" * 512)
-    recorder = record(path, play())
-    with pytest.raises(EarmarkError, match=r"\.recover.*history\.sqlite\.damaged-1"):
-        recorder.answer({"after": 0})
-    assert recorder.answer({})["plays"] == []
-    assert b"scribble" in Path(f"{path}.damaged-1").read_bytes()
+def page_with(path, text):
+    return path.read_bytes().index(text) // PAGE_BYTES
+
+
+@pytest.mark.parametrize("damage", ["header", "root", "leaf", "cut"])
+def test_a_damaged_historys_readable_rows_are_saved(path, damage):
+    plays = [play("Epic", album="long " * 2000), *hourly(300, label="Lark Records", year=1999)]
+    before = list(paged(record(path, *plays).entries, {"after": 0}, "plays"))
+    data = path.read_bytes()
+    page = {"header": 0, "root": 1, "leaf": page_with(path, b"music/150.flac")}.get(damage)
+    if page is None:
+        data = data[: page_with(path, b"music/250.flac") * PAGE_BYTES]
+    else:
+        data = data[: page * PAGE_BYTES] + b"scribble" * 512 + data[(page + 1) * PAGE_BYTES :]
+    path.write_bytes(data)
+    after = list(paged(record(path).entries, {"after": 0}, "plays"))
+    left = [each["play"] for each in before if each["track"]["source"].encode() in data]
+    assert [each["play"] for each in after] == left
+    assert len(left) > 200
+    assert after[:100] == before[:100]
+    assert Path(f"{path}.damaged-1").read_bytes() == data
+
+
+@given(seed=st.integers())
+def test_no_damage_breaks_the_salvage(tmp_path_factory, seed):
+    path, rng = tmp_path_factory.mktemp("damaged") / "history.sqlite", random.Random(seed)
+    record(path, *hourly(60, year=1999), stretch("unrecognised", EVENING, 60))
+    data = bytearray(path.read_bytes())
+    for at in [0, *rng.sample(range(len(data)), 60)]:
+        data[at] ^= rng.randrange(1, 256)
+    path.write_bytes(data)
+    recorder = record(path, play("New"))
+    assert recorder.entries({"all": True})["plays"][-1]["track"]["title"] == "New"
+    assert len(recorder.report({"days": True})["groups"]) > 10
 
 
 def test_any_tag_can_be_stored(path):
-    record(path, play("'); DROP TABLE plays; --"), play("bad \udcff byte"))
-    assert titles(path) == ["'); DROP TABLE plays; --", "bad ? byte"]
+    recorder = record(path, play("'); DROP TABLE plays; --"), play("bad \udcff", label="\udcff"))
+    assert titles(recorder) == ["'); DROP TABLE plays; --", "bad ?"]
 
 
 def test_version_1_opens_and_grows(path):
     shutil.copy(VERSION_1, path)
-    first, *rest = record(path, play("New")).answer({})["plays"]
+    new = play("New", isrc="GBAYE6700149", cover="c0ffee", track_number=3)
+    first, second, third = record(path, new).entries({})["plays"]
     assert first == {
+        "type": "play",
         "play": "play-Amber",
         "time": "2026-01-31T20:15:00Z",
         "played": 180.0,
         "confidence": 0.99,
+        "resumes": None,
         "track": dict.fromkeys(TRACK_FIELDS)
         | {
             "id": "id-Amber",
@@ -137,7 +161,7 @@ def test_version_1_opens_and_grows(path):
             "source": "music/Amber.flac",
         },
     }
-    assert [each["track"]["title"] for each in rest] == ["Été 夏", "New"]
+    assert (second["track"]["title"], third["track"]) == ("Été 夏", new.track.to_json())
 
 
 @pytest.mark.parametrize(
@@ -149,10 +173,40 @@ def test_a_future_or_foreign_file_is_refused_and_left_alone(path, pragma, cause)
     with closing(sqlite3.connect(path)) as disk:
         disk.execute(f"PRAGMA {pragma}")
     before = path.read_bytes()
-    assert cause in record(path, play()).health()["problem"]
-    assert path.read_bytes() == before
+    recorder = record(path, play())
+    assert cause in recorder.fault.problem
     with pytest.raises(EarmarkError, match=cause):
-        titles(path)
+        titles(recorder)
+    assert path.read_bytes() == before
+
+
+@pytest.fixture(scope="module")
+def long_history(tmp_path_factory):
+    return record(tmp_path_factory.mktemp("long") / "history.sqlite", *hourly(1500))
+
+
+@given(st.integers(0, 1500), st.integers(1, 1500), st.booleans())
+def test_any_period_is_paged_whole_in_either_order(long_history, first, count, newest_first):
+    since, until = (spell_timestamp(seconds(EVENING) + 3600 * n) for n in (first, first + count))
+    expected = [str(hour) for hour in range(first, min(first + count, 1500))]
+    found = titles(long_history, since=since, until=until, newest_first=newest_first)
+    assert found == (expected[::-1] if newest_first else expected)
+
+
+def test_a_search_minds_neither_case_nor_accents(path):
+    plays = [play("Été"), play("Birch", artist="Étienne"), play("Été", album="Hits"), play("100%")]
+    recorder = record(path, *plays)
+    assert titles(recorder, search="ete", newest_first=True, limit=1) == ["Été", "Été"]
+    assert titles(recorder, search="HITS été") == ["Été"]
+    assert titles(recorder, search="etienne") == ["Birch"]
+    assert titles(recorder, search="%") == ["100%"]
+
+
+def test_a_long_report_comes_in_pages_that_agree(path):
+    recorder = record(path, *hourly(30))
+    groups = paged(recorder.report, {"limit": 7}, "groups")
+    recorder.write([play("3"), play("New")])
+    assert sorted(int(each["track"]["title"]) for each in groups) == list(range(30))
 
 
 @pytest.mark.parametrize(
@@ -165,8 +219,11 @@ def test_a_future_or_foreign_file_is_refused_and_left_alone(path, pragma, cause)
         {"limit": -1},
         {"limit": True},
         {"after": 2**63},
+        {"search": ["x"]},
+        {"by": ["track"]},
+        {"days": "yes"},
     ],
 )
-def test_a_bad_request_names_its_key(bad):
+def test_a_bad_request_names_its_key(path, bad):
     with pytest.raises(EarmarkError, match=next(iter(bad))):
-        Query.parse(bad)
+        record(path).report(bad)

@@ -1,1 +1,1 @@
-"""The log of past plays."""
+"""The log of what was heard: its file, the questions that it answers, and their CSV."""

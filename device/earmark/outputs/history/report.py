@@ -1,0 +1,220 @@
+"""Adds up a period: its listens by track, artist or album, and where its time went."""
+
+import sqlite3
+from bisect import bisect_right
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from datetime import date, datetime, time, timedelta
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+from earmark.control.protocol import Message
+from earmark.errors import EarmarkError
+from earmark.events import Track
+from earmark.outputs.history.log import read_track
+from earmark.outputs.history.query import PAGE, Logs, Query, switch
+from earmark.outputs.listens import IS_LISTEN_SQL
+from earmark.outputs.timeline import spell_timestamp
+from earmark.text import matches
+
+TOTALS = ("listened", "recognised", "unrecognised", "not_listening")
+_LARGEST_PAGE = 1000
+_MOST_DAYS = 10_000
+_SHORT_PERIOD_S = 120 * 86_400  # for a longer one, it is quicker to go by track than by time
+_STRETCHES = {
+    "listening": "listened",
+    "unrecognised": "unrecognised",
+    "not_listening": "not_listening",
+}
+
+
+class _Grouping(NamedTuple):
+    key: Callable[[Track], Hashable]
+    describe: Callable[[Track], Message]
+
+
+def _album_artist(track: Track) -> str | None:
+    return track.album_artist or track.artist
+
+
+GROUPINGS = {
+    "track": _Grouping(lambda track: track.id, lambda track: {"track": track.to_json()}),
+    "artist": _Grouping(lambda track: track.artist, lambda track: {"artist": track.artist}),
+    "album": _Grouping(
+        lambda track: (track.album, _album_artist(track)),
+        lambda track: {"album": track.album, "artist": _album_artist(track), "cover": track.cover},
+    ),
+}
+
+
+class _Group(NamedTuple):
+    listens: int
+    played: float
+    number: int  # of its latest play, whose tags name it
+
+
+class Reporter:
+    """Keeps a ranking while it is being paged through, so that pages are quick, and agree."""
+
+    def __init__(self) -> None:
+        self._kept: tuple[Hashable, list[_Group]] | None = None
+
+    def answer(self, logs: Logs, request: Mapping[str, Any]) -> Message:
+        query, by, daily = (
+            Query.parse(request),
+            request.get("by") or "track",
+            switch(request, "days"),
+        )
+        if not (isinstance(by, str) and by in GROUPINGS):
+            raise EarmarkError("`by` must be track, artist or album.")
+        first, subject = query.after or 0, (query.since, query.until, query.search, by)
+        if first and self._kept and self._kept[0] == subject:
+            ranking = self._kept[1]
+        else:
+            self._kept = None
+            ranking = _rank(logs, query, GROUPINGS[by])
+        end = first + (PAGE if query.limit is None else max(1, min(query.limit, _LARGEST_PAGE)))
+        self._kept = (subject, ranking) if end < len(ranking) else None
+        reply: Message = {
+            "groups": [line for group in ranking[first:end] if (line := _line(logs, group, by))],
+            "next": end if end < len(ranking) else None,
+        }
+        if not first:
+            reply["period"] = {"type": "period", **_period(logs, query)}
+            if daily:
+                reply["days"] = _days(logs, query)
+        return reply
+
+
+def _rank(logs: Logs, query: Query, grouping: _Grouping) -> list[_Group]:
+    groups: dict[Hashable, _Group] = {}
+    for log in logs:
+        for row in _listens(log, query):
+            track = read_track(row)
+            if query.search and not matches(query.search, track.title, track.artist, track.album):
+                continue
+            listens, played, number = groups.get(key := grouping.key(track), (0, 0.0, 0))
+            groups[key] = _Group(
+                listens + row["listens"], played + row["heard"], max(number, row["number"])
+            )
+    return sorted((group for group in groups.values() if group.listens), reverse=True)
+
+
+def _listens(log: sqlite3.Connection, query: Query) -> sqlite3.Cursor:
+    """For each track on each album: its `listens`, the time `heard`, and its latest play."""
+    values = query.parameters
+    is_short = values["ended"] - values["began"] < _SHORT_PERIOD_S or (
+        datetime.now().timestamp() - values["began"] < _SHORT_PERIOD_S
+    )
+    # A + before a column keeps SQLite from using its index.
+    when, track = ("time", "+track_id") if is_short else ("+time", "track_id")
+    return log.execute(
+        f"""SELECT listens, heard, plays.*, tags FROM (
+            SELECT max(number) AS number, sum(listens) AS listens, sum(heard) AS heard FROM (
+                SELECT track_id, album, max(number) AS number, count(*) AS listens,
+                    sum(played) AS heard
+                FROM plays WHERE {when} >= :since AND {when} < :until AND {IS_LISTEN_SQL}
+                    AND number NOT IN (SELECT number FROM resumptions)
+                GROUP BY {track}, album
+                UNION ALL
+                SELECT track_id, album, number, listens, resumptions.played
+                FROM resumptions CROSS JOIN plays USING (number)
+                WHERE resumptions.time >= :since AND resumptions.time < :until
+            ) GROUP BY track_id, album
+        ) CROSS JOIN plays USING (number) LEFT JOIN tags USING (number)""",
+        values,
+    )
+
+
+def _line(logs: Logs, group: _Group, by: str) -> Message | None:
+    """None if its plays were forgotten since the first page."""
+    query = "SELECT * FROM plays LEFT JOIN tags USING (number) WHERE number = ?"
+    for log in logs:
+        if row := log.execute(query, [group.number]).fetchone():
+            counts = {"plays": group.listens, "played": round(group.played, 1)}
+            return {"type": by, **GROUPINGS[by].describe(read_track(row)), **counts}
+    return None
+
+
+def _period(logs: Logs, query: Query) -> dict[str, float]:
+    began, ended = _extent(logs, query)
+    # Plays that 0.1.0 logged are all that is known of the time before the first stretch.
+    first = "SELECT min(began) FROM stretches WHERE kind = 'listening'"
+    since = min(_values(logs, first), default=ended)
+    parts = list(_totals(logs, [began, min(max(began, int(since) - 1), ended), ended]))
+    return {name: round(sum(part[name] for part in parts), 1) for name in TOTALS}
+
+
+def _days(logs: Logs, query: Query) -> list[Message]:
+    """Each local day of the period, from the history's first entry to its last."""
+    indexed = "SELECT 1 FROM sqlite_master WHERE name = 'plays_by_time'"
+    began, ended = _extent(logs, query)
+    if began >= ended or len(_values(logs, indexed)) < len(logs):  # each day would read every play
+        return []
+    last = date.fromtimestamp(ended - 1)
+    count = min((last - date.fromtimestamp(began)).days + 1, _MOST_DAYS)
+    days = [last - timedelta(back) for back in reversed(range(count))]
+    edges = [max(began, datetime.combine(day, time()).timestamp()) for day in days] + [ended]
+    return [
+        {"day": day.isoformat(), "plays": listens, **{k: round(totals[k], 1) for k in TOTALS}}
+        for day, listens, totals in zip(
+            days, _listen_counts(logs, edges), _totals(logs, edges), strict=True
+        )
+    ]
+
+
+def _extent(logs: Logs, query: Query) -> tuple[float, float]:
+    """As much of the period as the history covers, in whole seconds since 1970."""
+    times = [
+        datetime.fromisoformat(text).timestamp()
+        for end in ("min", "max")
+        for text in _values(logs, f"SELECT {end}(time) FROM plays")
+    ]
+    for kind in _STRETCHES:
+        by_time = f"FROM stretches WHERE kind = '{kind}' ORDER BY began"
+        times += _values(logs, f"SELECT began {by_time} LIMIT 1")
+        times += _values(logs, f"SELECT ended {by_time} DESC LIMIT 1")
+    if not times:
+        return 0, 0
+    first, last, period = int(min(times)), int(max(times)) + 1, query.parameters
+    return min(max(first, period["began"]), last), max(min(last, period["ended"]), first)
+
+
+def _totals(logs: Logs, edges: Sequence[float]) -> Iterator[dict[str, float]]:
+    """Between each edge and the next. A stretch is cut there, and a play counts where it began."""
+    sums = "SELECT total(min(ended, ?3) - began), max(ended) FROM stretches"
+    before = "SELECT ended FROM stretches WHERE kind = ? AND began < ? ORDER BY began DESC LIMIT 1"
+    plays = "SELECT total(played) FROM plays WHERE time >= ? AND time < ?"
+    # How far the stretches that began earlier reach.
+    reach = {kind: max(_values(logs, before, kind, edges[0]), default=0) for kind in _STRETCHES}
+    for began, ended in pairwise(edges):
+        totals = {"recognised": sum(_values(logs, plays, *map(spell_timestamp, (began, ended))))}
+        for kind, name in _STRETCHES.items():
+            totals[name] = max(0.0, min(reach[kind], ended) - began)
+            for log in logs:
+                seconds, end = log.execute(
+                    f"{sums} WHERE kind = ?1 AND began >= ?2 AND began < ?3", [kind, began, ended]
+                ).fetchone()
+                totals[name] += seconds
+                reach[kind] = max(reach[kind], end or 0)
+        totals["listened"] = totals["listened"] or totals["recognised"]
+        yield totals
+
+
+def _listen_counts(logs: Logs, edges: Sequence[float]) -> Iterator[int]:
+    whole = (
+        f"SELECT count(*) FROM plays WHERE time >= ? AND time < ? AND {IS_LISTEN_SQL}"
+        " AND number NOT IN (SELECT number FROM resumptions)"
+    )
+    times = [spell_timestamp(edge) for edge in edges]
+    completed = _values(logs, "SELECT time FROM resumptions WHERE listens")
+    resumed = Counter(bisect_right(times, each) - 1 for each in completed)
+    for day, period in enumerate(pairwise(times)):
+        yield sum(_values(logs, whole, *period)) + resumed[day]
+
+
+def _values(logs: Logs, query: str, *parameters: object) -> list[Any]:
+    """The query's one column from every log, less its nulls."""
+    return [
+        value for log in logs for (value,) in log.execute(query, parameters) if value is not None
+    ]

@@ -1,0 +1,1 @@
+"""Sends listens to the services that keep them: one scrobbler, and a module for each service."""

@@ -1,0 +1,202 @@
+"""Accounts for a run's time: as plays, as music that was not recognised, and as gaps.
+
+It has no thread or file. Lengths come from the audio, and a date is counted back from the moment
+at which it is asked for, by when a freshly booted Pi is likelier to know the time.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Literal
+
+from earmark.events import Ended, Event, Started, spell_time
+from earmark.outputs.listens import Play, Resumption
+
+Kind = Literal["listening", "unrecognised", "not_listening"]
+
+OFF = "off"
+OPENING = "opening"  # the input is on its way, so the gap before goes on
+
+_SHORTEST_GAP_S = 1.0
+_SHORTEST_MUSIC_S = 10.0  # less is a jingle, a fade, or a track that is about to be named
+_MUSIC_DELAY_S = 5.0  # before the listener knows it for music
+_LONGEST_REST_S = 10.0  # within one stretch of music
+_LONGEST_LISTENING_S = 3600.0  # a sound card's clock drifts, so it is not counted back further
+_CLOCK_SET_AFTER_S = 300.0
+
+
+@dataclass(frozen=True)
+class Stretch:
+    kind: Kind
+    began: float  # in seconds since 1970
+    ended: float
+    reason: str | None = None  # for not listening
+
+
+Entry = Play | Stretch
+
+
+@dataclass
+class _Span:
+    """In seconds since the run began."""
+
+    begin_s: float
+    end_s: float
+    reason: str | None = None
+
+
+def spell_timestamp(timestamp: float) -> str:
+    return spell_time(datetime.fromtimestamp(round(timestamp), UTC))
+
+
+class Timeline:
+    """Each method returns the entries that have become final."""
+
+    def __init__(
+        self,
+        clock: Callable[[float], float],
+        *,
+        last_play: Play | None = None,
+        off_since: float | None = None,
+    ) -> None:
+        """`clock` gives the time now, since 1970, from the seconds that the run has lasted."""
+        self.last_play = last_play  # which the next may resume
+        self.elapsed_s = 0.0  # stream time, and the time that a pipe stood still
+        self._clock = clock
+        self._stream_time = 0.0
+        self._started: Started | None = None
+        self._explained_s = 0.0  # until when plays account for the music
+        self._play_over_s = -math.inf  # when the last was found to have ended, which is later
+        self._listening: _Span | None = None
+        self._music: _Span | None = None
+        self._gap: _Span | None = None
+        self._off_since = off_since
+        self._off_until_s = 0.0
+
+    @property
+    def hears_music(self) -> bool:
+        return bool(self._started or self._music)
+
+    def now(self) -> float:
+        return self._clock(self.elapsed_s)
+
+    def date(self, stream_time: float) -> float:
+        return self._dated(self._elapsed_at(stream_time))
+
+    def handle(self, event: Event) -> list[Entry]:
+        if isinstance(event, Started):
+            stretches = self._unrecognised(until_s=self._elapsed_at(event.began))
+            self._started, self._music = event, None
+            return self._after_off(stretches)
+        if not isinstance(event, Ended):
+            return []
+        play, self._started = self.play(event), None
+        self._explained_s = self._elapsed_at(event.began + event.played)
+        self._play_over_s = self._elapsed_at(event.stream_time)
+        if event.replaced_by:
+            return []
+        self.last_play = play
+        return self._after_off([play])
+
+    def advance(
+        self, stream_time: float, *, music: bool, gap: str | None = None, stalled_s: float = 0.0
+    ) -> list[Entry]:
+        """Move on to `stream_time`: over audio, or over a `gap`, which says why there was none."""
+        before_s = self.elapsed_s
+        self.elapsed_s += stream_time - self._stream_time + stalled_s
+        self._stream_time = stream_time
+        if self.elapsed_s == before_s:
+            return []
+        entries = self._miss(before_s, gap) if gap else self._hear(before_s, music)
+        if self._music and self.elapsed_s - self._music.end_s > _LONGEST_REST_S:
+            entries += self._end_music()
+        return self._after_off(entries)
+
+    def unfinished(self) -> list[Stretch]:
+        """The stretches that are still going on, as if they ended now."""
+        gap, music = self._not_listening(), self._unrecognised()
+        return [*self._off(), *self._stretch("listening", self._listening), *music, *gap]
+
+    def play(self, ended: Ended) -> Play:
+        confidence: float | None = None
+        resumes: Resumption | None = None
+        if (started := self._started) and started.play == ended.play:
+            confidence = started.confidence
+            if self.last_play and self.last_play.play == started.resumes:
+                resumes = self.last_play.so_far
+        began = spell_timestamp(self.date(ended.began))
+        return Play(ended.play, began, ended.played, confidence, ended.track, resumes)
+
+    def _hear(self, since_s: float, music: bool) -> list[Stretch]:
+        entries, self._gap = self._not_listening(), None
+        self._listening = self._extended(self._listening, since_s)
+        if music and not self._started:
+            # Music that was on when a play was given up has been on since that was last heard.
+            follows_play = since_s - self._play_over_s < _MUSIC_DELAY_S
+            begin_s = self._explained_s if follows_play else since_s - _MUSIC_DELAY_S
+            self._music = self._extended(self._music, max(begin_s, self._listening.begin_s))
+        if self.elapsed_s - self._listening.begin_s >= _LONGEST_LISTENING_S:
+            entries += self._end_listening()
+        return entries
+
+    def _miss(self, since_s: float, reason: str) -> list[Stretch]:
+        if reason == OPENING and self._off_since is not None and since_s == self._off_until_s:
+            self._off_until_s = self.elapsed_s
+            return []
+        entries: list[Stretch] = []
+        if self._gap and self._gap.reason != OPENING and reason not in (self._gap.reason, OPENING):
+            entries, self._gap = self._not_listening(), None
+        self._gap = self._extended(self._gap, since_s)
+        if reason != OPENING or not self._gap.reason:
+            self._gap.reason = reason
+        if self._listening and self.elapsed_s - self._listening.end_s >= _SHORTEST_GAP_S:
+            entries += self._end_music() + self._end_listening()
+        return entries
+
+    def _extended(self, span: _Span | None, since_s: float) -> _Span:
+        span = span or _Span(since_s, since_s)
+        span.end_s = self.elapsed_s
+        return span
+
+    def _end_listening(self) -> list[Stretch]:
+        entries, self._listening = self._stretch("listening", self._listening), None
+        return entries
+
+    def _end_music(self) -> list[Stretch]:
+        entries, self._music = self._unrecognised(), None
+        return entries
+
+    def _unrecognised(self, *, until_s: float | None = None) -> list[Stretch]:
+        if not self._music:
+            return []
+        end_s = self._music.end_s if until_s is None else min(self._music.end_s, until_s)
+        span = _Span(max(self._music.begin_s, self._explained_s), end_s)
+        return self._stretch("unrecognised", span, shortest_s=_SHORTEST_MUSIC_S)
+
+    def _not_listening(self) -> list[Stretch]:
+        return self._stretch("not_listening", self._gap, shortest_s=_SHORTEST_GAP_S)
+
+    def _off(self) -> list[Stretch]:
+        until = self._dated(self._off_until_s)
+        if self._off_since is None or until - self._off_since < _SHORTEST_GAP_S:
+            return []
+        return [Stretch("not_listening", self._off_since, until, OFF)]
+
+    def _after_off(self, entries: Sequence[Entry]) -> list[Entry]:
+        """How long the device was off is settled late, since it boots with a wrong clock."""
+        if entries or self.elapsed_s > _CLOCK_SET_AFTER_S:
+            entries, self._off_since = [*self._off(), *entries], None
+        return list(entries)
+
+    def _stretch(self, kind: Kind, span: _Span | None, *, shortest_s: float = 0.0) -> list[Stretch]:
+        if not span or span.end_s - span.begin_s < shortest_s:
+            return []
+        began = self._dated(span.begin_s)
+        return [Stretch(kind, began, began + span.end_s - span.begin_s, span.reason)]
+
+    def _dated(self, elapsed_s: float) -> float:
+        return self.now() - (self.elapsed_s - elapsed_s)
+
+    def _elapsed_at(self, stream_time: float) -> float:
+        return stream_time + self.elapsed_s - self._stream_time
