@@ -122,10 +122,10 @@ def check_paths(folders: Iterable[Path], output: Path) -> None:
     for folder in (*folders, output.parent):
         if not folder.is_dir():
             raise EarmarkError(f"{folder} is not a folder.")
-    if output.is_dir() or not os.access(output.parent, os.W_OK):
-        raise EarmarkError(
-            f"cannot write {output}: {'a folder' if output.is_dir() else 'no permission'}."
-        )
+    if output.is_dir():
+        raise EarmarkError(f"{output} is a folder: choose another name.")
+    if not os.access(output.parent, os.W_OK):
+        raise EarmarkError(f"cannot write {output}: no permission.")
 
 
 def require(*modules: str) -> None:
