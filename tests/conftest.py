@@ -21,6 +21,7 @@ pytest_plugins = [
     "tests.support.broker",
     "tests.support.deprecations",
     "tests.support.library",
+    "tests.support.page",
     "tests.support.released",
     "tests.support.virtual_room",
 ]

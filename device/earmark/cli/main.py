@@ -30,6 +30,7 @@ COMMANDS = {
     "history": ("history", "list past plays"),
     "report": ("history", "add up a period's plays by track, artist or album"),
     "lastfm": ("lastfm", "let Earmark scrobble to a Last.fm account"),
+    "web": ("web", "serve the page: now playing, the history and the collection"),
     "db": ("db", "describe, list or verify a database"),
     "doctor": ("doctor", "check this device, and say how to mend it"),
     "describe": ("describe", "find the tempo, beats, key and chords of any music"),

@@ -14,6 +14,7 @@ from earmark.config.settings import (
     MicrophoneSettings,
     MqttSettings,
     Settings,
+    WebSettings,
 )
 from earmark.errors import EarmarkError
 
@@ -51,6 +52,22 @@ def load_settings(
         raise EarmarkError(f"{path}{', or a flag' if flags else ''}: {error}") from None
 
 
+def load_web_settings(config: Path | None, flags: Table) -> WebSettings:
+    """Only the page's own section, so that it needs none of the daemon's secrets."""
+    flags = {key: value for key, value in flags.items() if value is not None}
+    table: Table = {}
+    if path := config or find_config():
+        try:
+            section = {"web": read_document(path).get("web", {})}
+            table = schema.check(section, folder=path.absolute().parent)["web"]
+        except EarmarkError as error:
+            raise EarmarkError(f"{path}: {error}") from None
+    if "password_file" in flags:
+        table.pop("password", None)
+    table = with_secret(table | flags, "web", "password", credentials=systemd_credentials())
+    return WebSettings(**table)
+
+
 def find_config() -> Path | None:
     path = paths.default_config()
     return path if os.path.lexists(path) else None
@@ -64,6 +81,7 @@ def _settings(table: Table, credentials: Path | None) -> Settings:
         "listenbrainz": _listenbrainz(table.get("listenbrainz", {}), credentials),
         "lastfm": _lastfm(table.get("lastfm", {}), credentials),
     }
+    table.pop("web", None)  # the page's password is not for the daemon to read
     return Settings(**table | sections)
 
 

@@ -7,7 +7,7 @@ from types import UnionType
 from typing import Any, get_args, get_origin, get_type_hints
 
 from earmark.config.document import Table, is_unicode, text_to_path
-from earmark.config.settings import Settings
+from earmark.config.settings import Settings, WebSettings
 from earmark.errors import EarmarkError
 
 _EXPECTED = {
@@ -38,6 +38,7 @@ SCHEMA["history"]["enabled"] = bool
 SCHEMA["mqtt"]["password_file"] = Path
 SCHEMA["listenbrainz"]["token_file"] = Path
 SCHEMA["lastfm"]["key_file"] = Path
+SCHEMA["web"] = _kinds(WebSettings) | {"password_file": Path}
 
 
 def check(table: Table, *, folder: Path, section: str = "") -> Table:

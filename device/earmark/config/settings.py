@@ -100,6 +100,22 @@ class LastFmSettings:
         _check_backlog("lastfm", self.backlog)
 
 
+@dataclass(frozen=True, kw_only=True)
+class WebSettings:
+    host: str = "127.0.0.1"
+    port: int = 8765
+    password: str | None = field(default=None, repr=False)
+    guests: bool = False  # Now playing needs no password
+    hosts: tuple[str, ...] = ()  # the names that it goes by, besides the host name and addresses
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.port <= 65_535:
+            raise EarmarkError(f"The page's port must be from 0 to 65535, not {self.port}.")
+        for name in self.hosts:
+            if not name.isascii() or not name.translate(dict.fromkeys(b"._-")).isalnum():
+                raise EarmarkError(f'web.hosts takes names such as "pi.lan", not {name[:80]!r}.')
+
+
 def check_name(name: str) -> None:
     """Refuse a device name that is not exactly one level of an MQTT topic."""
     if not _is_topic_level(name) or len(name) > _LONGEST_NAME:

@@ -175,5 +175,6 @@ def start(daemon: Daemon) -> MqttPublisher:
         status=daemon.status(),
         set_paused=daemon.set_paused,
         level=daemon.level,
+        cover=lambda cover_id: daemon.database().cover(cover_id),
         unrecognised=settings.unrecognised,
     )

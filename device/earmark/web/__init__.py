@@ -1,0 +1,1 @@
+"""The page: a process of its own, which asks the daemon over its socket."""
