@@ -17,11 +17,14 @@ TESTS ?= tests/end_to_end tests/released/test_stored_files.py tests/released/tes
 override MUSIC := $(value MUSIC)
 export MUSIC
 
-.PHONY: demo test test-train test-install test-bundle test-newest test-lowest
+.PHONY: demo page test test-train test-install test-bundle test-newest test-lowest test-home-assistant
 .PHONY: lock lint format debian-packages clean
 
 demo: $(VENV)/.plain
 	@$(BIN)/earmark-tools demo $${MUSIC:+--music "$$MUSIC"}
+
+page: $(VENV)/.plain
+	@$(BIN)/earmark-tools demo --page $${MUSIC:+--music "$$MUSIC"} $${PORT:+--port "$$PORT"}
 
 test: lint debian-packages
 	@$(BIN)/python -c "import pyaudio" 2>/dev/null || $(INSTALL) '.[microphone]' \
@@ -36,6 +39,9 @@ test-newest test-lowest: test-%: $(VENV)/.dev debian-packages
 
 test-install test-bundle: test-%: $(VENV)/.dev debian-packages
 	sh .ci/check-$*
+
+test-home-assistant: $(VENV)/.plain
+	PATH="$(abspath $(BIN)):$$PATH" scripts/check-home-assistant
 
 lock: $(VENV)/.plain
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv

@@ -12,9 +12,11 @@ from earmark.audio.files import beginning, stream_file
 from earmark.errors import EarmarkError
 from earmark.units import RATE_HZ, Samples
 from earmark_export.collection.walk import Found, Walk
+from earmark_tools.demo_covers import draw_cover
 from earmark_tools.tunes import tune
 
 _TITLES = ("Morning Tram", "Paper Lanterns", "Low Tide", "Night Ferry")
+_ALBUMS = ("First Light", "Festival", "Estuary", "Crossings")
 _LONGEST_S = 60  # of each piece, for cutting clips from
 _SHORTEST_S = 5
 _QUIETEST_RMS = 1e-5
@@ -30,9 +32,11 @@ class Piece(NamedTuple):
 
 def generate_music(*, into: Path) -> list[Piece]:
     pieces = [Piece(title, tune(seed, seconds=_LONGEST_S)) for seed, title in enumerate(_TITLES)]
-    for title, samples in pieces:
-        with soundfile.SoundFile(into / f"{title}.flac", "w", RATE_HZ, 1) as file:
-            file.title, file.artist = title, "Earmark"
+    for seed, ((title, samples), album) in enumerate(zip(pieces, _ALBUMS, strict=True)):
+        (folder := into / album).mkdir()
+        draw_cover(seed, album).save(folder / "cover.jpg", quality=90)
+        with soundfile.SoundFile(folder / f"{title}.flac", "w", RATE_HZ, 1) as file:
+            file.title, file.artist, file.album = title, "Earmark", album
             file.write(samples)
     return pieces
 
