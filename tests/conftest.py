@@ -23,6 +23,7 @@ pytest_plugins = [
     "tests.support.library",
     "tests.support.page",
     "tests.support.released",
+    "tests.support.stations",
     "tests.support.virtual_room",
 ]
 collect_ignore = ["train"]  # these need torch, so `make test-train` names them

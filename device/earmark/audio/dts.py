@@ -12,6 +12,7 @@ import numpy as np
 from earmark.audio.conditioner import Decoded
 from earmark.audio.decoders import Runner
 from earmark.audio.signatures import DTS_SYNC
+from earmark.audio.source import ChunkReader
 from earmark.units import Floats
 
 _RATES_HZ = (44_100, 48_000)
@@ -27,7 +28,8 @@ def unpack(pieces: Iterator[Decoded], run: Runner, *, live: bool = False) -> Ite
     if _is_dts(held):
         frames, rate_hz = held[0]  # FFmpeg would skip the last of the silence
         yield Decoded(frames[: _silent_count(frames)], rate_hz)
-        yield from run("ffmpeg", _Words(pieces), head=b"", name="dts", live=live)
+        words = ChunkReader(_to_words(piece.frames) for piece in pieces)
+        yield from run("ffmpeg", words, head=b"", name="dts", live=live)
     else:
         yield from pieces
 
@@ -76,16 +78,3 @@ def _is_dts(held: list[Decoded]) -> bool:
 def _to_words(frames: Floats) -> bytes:
     with np.errstate(all="ignore"):  # a float file may hold anything
         return (frames * 32768).astype("<i2").tobytes()
-
-
-class _Words:
-    """Reads pieces as the 16-bit words that they were made of."""
-
-    def __init__(self, pieces: Iterator[Decoded]) -> None:
-        self._words = filter(None, (_to_words(piece.frames) for piece in pieces))
-        self._ahead = b""
-
-    def read(self, most: int) -> bytes:
-        ahead = self._ahead or next(self._words, b"")
-        self._ahead = ahead[most:]
-        return ahead[:most]

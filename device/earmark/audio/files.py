@@ -6,7 +6,7 @@ import os
 import stat
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -87,7 +87,8 @@ def holds_dts(path: Path) -> bool:
     return False
 
 
-def decode_file(file: BinaryIO, run: Runner) -> Iterator[Decoded]:
+def decode_file(file: Any, run: Runner) -> Iterator[Decoded]:
+    """Frames at their own rate and layout, from anything that can read and seek."""
     return dts.unpack(_decode(file, run), run)
 
 
@@ -167,10 +168,10 @@ def _is_cut_short(file: BinaryIO, *, head: bytes, size: int) -> bool:
     """Finds the cut in an Ogg or WMA file, which FFmpeg takes for a shorter recording."""
     if head.startswith(ogg.PAGE):
         file.seek(max(0, size - ogg.LONGEST_PAGE_BYTES))
-        return ogg.stops_within_a_page(file.read())
+        return ogg.stops_within_a_page(Source(file).peek(ogg.LONGEST_PAGE_BYTES))
     if head.startswith(_ASF_HEADER):
         file.seek(0)
-        if properties := file.read(1 << 16).partition(_ASF_FILE_PROPERTIES)[2]:
+        if properties := Source(file).peek(1 << 16).partition(_ASF_FILE_PROPERTIES)[2]:
             at = _ASF_SIZE_AT - len(_ASF_FILE_PROPERTIES)
             return size < (1 - TOLERATED_SHARE) * int.from_bytes(properties[at:][:8], "little")
     return False

@@ -5,7 +5,8 @@ import io
 import os
 import re
 import select
-from typing import BinaryIO
+from collections.abc import Iterable
+from typing import Any
 
 READ_BYTES = 1 << 18
 
@@ -13,7 +14,7 @@ READ_BYTES = 1 << 18
 class Source:
     """Reads whatever has arrived, without waiting for more, so that a live pipe is not delayed."""
 
-    def __init__(self, stream: BinaryIO) -> None:
+    def __init__(self, stream: Any) -> None:
         self._stream = stream
         self._read = getattr(stream, "read1", stream.read)
         self._ahead = bytearray()
@@ -55,3 +56,16 @@ class Source:
                 select.select([self._stream], [], [])
                 return self._read(most) or b""
         return b""
+
+
+class ChunkReader:
+    """Reads chunks of bytes as a pipe."""
+
+    def __init__(self, chunks: Iterable[bytes]) -> None:
+        self._chunks = filter(None, chunks)
+        self._ahead = memoryview(b"")
+
+    def read(self, most: int) -> bytes:
+        ahead = self._ahead or memoryview(next(self._chunks, b""))
+        self._ahead = ahead[most:]
+        return bytes(ahead[:most])

@@ -1,12 +1,12 @@
-"""`earmark listen`: announce each play from a microphone, a file or a pipe."""
+"""`earmark listen`: announce each play from a microphone, a file, a pipe or a URL."""
 
 import argparse
 import contextlib
 import io
 import logging
+import re
 import sys
 from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
 
 from earmark.audio.pcm import ENCODINGS, RawFormat
@@ -18,17 +18,20 @@ from earmark.daemon.process import Signals
 from earmark.daemon.service import serve
 from earmark.database.manifest import read_manifest
 from earmark.errors import EarmarkError
-from earmark.events import parse_time
+from earmark.events import Event, parse_time
 from earmark.inputs.input import Input
 from earmark.outputs import console
 from earmark.search.calibration import SENSITIVITIES
 from earmark.text import printable
 
+_URL = re.compile(r"\s*[a-z][a-z0-9+.-]+://", re.IGNORECASE)
+_PLAYLIST_SUFFIXES = (".m3u", ".m3u8", ".pls")
+
 
 def add_arguments(parser: argparse.ArgumentParser, command: str) -> None:
     add_settings_flags(parser)
     add = parser.add_argument
-    add("--input", metavar="FILE", help="a file, or - for a pipe, instead of the microphone")
+    add("--input", metavar="FILE|-|URL", help="what to hear, instead of the microphone")
     add("--start", metavar="WHEN", help="when the --input began, such as 2026-01-31T20:15")
     add("--name", help="this device's name in MQTT (default: the host name)")
     add("--sensitivity", choices=SENSITIVITIES, help="how readily a track is named")
@@ -59,8 +62,8 @@ def run(arguments: argparse.Namespace) -> int:
     process.keep_heap_small()
     with Signals() as signals, _logging_to_stderr():
         settings = _settings(arguments, live)
-        printer = _printer(arguments, live)
         with contextlib.closing(_open_input(arguments, settings)) as source:
+            printer = _printer(arguments, source)
             serve(settings, source, printer, signals, start=start)
         printer.close()
     if signals.interrupted:
@@ -82,10 +85,17 @@ def _settings(arguments: argparse.Namespace, live: bool) -> Settings:
 
 
 def _open_input(arguments: argparse.Namespace, settings: Settings) -> Input:
-    if arguments.input is None:
+    address = arguments.input
+    if address is None and arguments.device is None:
+        address = settings.input
+    if address is None:
         from earmark.inputs.microphone import MicrophoneInput
 
         return MicrophoneInput(settings.microphone)
+    if (is_url := _URL.match(address)) or address.lower().endswith(_PLAYLIST_SUFFIXES):
+        from earmark.inputs.url import UrlInput
+
+        return UrlInput(address.strip() if is_url else Path(address))
     from earmark.inputs.stream import StreamInput
 
     raw = {
@@ -94,16 +104,21 @@ def _open_input(arguments: argparse.Namespace, settings: Settings) -> Input:
         "encoding": arguments.encoding,
     }
     given = {key: value for key, value in raw.items() if value is not None}
-    return StreamInput(arguments.input, RawFormat(**given) if given else None)
+    return StreamInput(address, RawFormat(**given) if given else None)
 
 
-def _printer(arguments: argparse.Namespace, live: bool) -> console.Printer:
+def _printer(arguments: argparse.Namespace, source: Input) -> console.Printer:
+    live = source.health().kind == "microphone"
+
+    def readable(event: Event) -> str:
+        """A URL shows itself to be a stream or a file only once it has been opened."""
+        return console.readable_line(event, live=live or source.health().kind == "stream")
+
     if arguments.csv:
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(encoding="utf-8", errors="replace")  # whatever the locale
         return console.Printer(console.TrackList(), header=console.CSV_HEADER, live=live)
-    line = console.json_line if arguments.json else partial(console.readable_line, live=live)
-    return console.Printer(line, live=live)
+    return console.Printer(console.json_line if arguments.json else readable, live=live)
 
 
 class _PrintableFormatter(logging.Formatter):

@@ -111,10 +111,7 @@ def text_to_path(text: str, *, folder: Path) -> Path:
 
 
 def read_text(path: Path) -> str:
-    """The file with plain newlines. Errors name the cause, and neither the file nor its contents.
-
-    Bytes that are not UTF-8 come back as lone surrogates, since in a comment they do no harm.
-    """
+    """Errors name the cause, and neither the file nor its contents."""
     try:
         with path.open("rb") as file:
             data = file.read(LARGEST_FILE_BYTES + 1)
@@ -122,6 +119,11 @@ def read_text(path: Path) -> str:
         raise EarmarkError(f"cannot be read ({error.strerror}).") from None
     if len(data) > LARGEST_FILE_BYTES:
         raise EarmarkError(f"over the limit of {LARGEST_FILE_BYTES >> 10} kB.")
+    return bytes_to_text(data)
+
+
+def bytes_to_text(data: bytes) -> str:
+    """With plain newlines. Bytes that are not UTF-8, harmless in a comment, become surrogates."""
     try:
         text = data.decode(_encoding(data), "surrogateescape")
     except UnicodeDecodeError:

@@ -160,6 +160,7 @@ class Settings:
 
     database: Path = field(default_factory=paths.default_database)
     other_databases: tuple[Path, ...] = ()  # searched with it, as the learned records always are
+    input: str | None = field(default=None, repr=False)  # a URL, instead of the microphone
     name: str = field(default_factory=_host_name)
     sensitivity: Sensitivity = "normal"
     unrecognised: bool = False
@@ -173,3 +174,5 @@ class Settings:
 
     def __post_init__(self) -> None:
         check_name(self.name)
+        if self.input is not None and not self.input.lower().startswith(("http://", "https://")):
+            raise EarmarkError("input must begin with http:// or https://.")

@@ -72,6 +72,8 @@ class Examination:
             readings = checks.poll_daemon(self._socket, self._seconds)
         elif self._status and not self._flags["microphone.device"]:
             return Finding("skipped", "Listening is paused. To try it anyway, give --device.")
+        elif self._settings and self._settings.input and not self._flags["microphone.device"]:
+            return Finding("skipped", "The input is a stream, which only a running daemon opens.")
         else:
             chosen = MicrophoneSettings(device=self._flags["microphone.device"])
             settings = self._settings.microphone if self._settings else chosen

@@ -20,16 +20,15 @@ from typing import Any, NamedTuple
 
 from earmark.errors import EarmarkError
 
+PACKET = struct.Struct("<QI")  # the frames captured before this packet, and the bytes in it
+PACKETS_PER_S = 10
+BACKLOG_S = 5
+_COMMON_RATES_HZ = (48_000, 44_100, 16_000)
 NO_INPUT = (
     "no audio input was found. Plug one in, see that no other program holds it (a running "
     "Earmark does), and that this user is in the audio group."
 )
 _CARD_NUMBER = re.compile(r"\s*\(hw:\d+,\d+\)")  # it changes when a card is plugged in again
-
-PACKET = struct.Struct("<QI")  # the frames captured before this packet, and the bytes in it
-PACKETS_PER_S = 10
-BACKLOG_S = 5
-_COMMON_RATES_HZ = (48_000, 44_100, 16_000)
 
 
 class Device(NamedTuple):

@@ -1,4 +1,4 @@
-"""What the listening loop asks of a microphone, a file or a pipe."""
+"""What the listening loop asks of a microphone, a file, a pipe or a stream."""
 
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, Protocol
@@ -8,6 +8,7 @@ import numpy as np
 from earmark.inputs.level_meter import Level
 from earmark.units import Samples
 
+Kind = Literal["microphone", "file", "pipe", "stream"]
 State = Literal["ok", "opening", "paused", "absent", "stalled", "silent", "clipping"]
 
 SILENT = "The input is digital silence: it is muted, or nothing is connected to it."
@@ -21,7 +22,7 @@ class Chunk(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class InputHealth:
-    kind: Literal["microphone", "file", "pipe"]
+    kind: Kind
     name: str | None
     state: State
     problem: str | None = None

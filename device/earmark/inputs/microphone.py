@@ -24,13 +24,12 @@ from earmark.errors import EarmarkError, install_hint
 from earmark.inputs.capture import PACKET, Device
 from earmark.inputs.input import Chunk, InputHealth, State, judge
 from earmark.inputs.level_meter import LevelMeter
+from earmark.retry import Backoff
 from earmark.units import Floats, Samples
 
 LONGEST_OPENING_S = 20.0
-_READ_BYTES = 1 << 16
-
 LONGEST_STALL_S = 3.0
-
+_READ_BYTES = 1 << 16
 _FIRST_RETRY_S = 0.5
 _LONGEST_RETRY_S = 8.0
 _STEADY_FOR_S = 10.0  # a device that fails sooner than this after opening has not recovered
@@ -41,6 +40,8 @@ log = logging.getLogger(__name__)
 
 
 class CaptureProcess:
+    """The parent's end of capture.py."""
+
     def __init__(self, *arguments: str) -> None:
         require_pyaudio()
         self.received = bytearray()
@@ -170,6 +171,8 @@ class Recording:
 
 
 class MicrophoneInput:
+    """One `Recording` after another, for as long as the daemon listens."""
+
     def __init__(self, settings: MicrophoneSettings) -> None:
         require_pyaudio()
         self._settings = settings
@@ -178,16 +181,16 @@ class MicrophoneInput:
         self._meter = LevelMeter()
         self._paused = False
         self._fault: tuple[State, str] | None = None
-        self._retry_s = _FIRST_RETRY_S
+        self._retry = Backoff(first_s=_FIRST_RETRY_S, longest_s=_LONGEST_RETRY_S)
         self._dropped_s = 0.0
         self._reopened = 0
-        self._retry_at = self._behind_until = self._opened_at = time.monotonic()
-        self._heard_until = self._retry_at  # the moment up to which stream time has been moved on
+        self._behind_until = self._opened_at = time.monotonic()
+        self._heard_until = self._opened_at  # stream time has been moved on up to this moment
         self._is_open = False
 
     def read(self, timeout_s: float) -> Chunk:
         try:
-            if not (self._recording or self._paused) and time.monotonic() >= self._retry_at:
+            if not (self._recording or self._paused) and self._retry.is_due():
                 self._opened_at = time.monotonic()
                 self._recording = Recording(self._settings)
             if not self._recording:
@@ -209,7 +212,8 @@ class MicrophoneInput:
         return Chunk(missed_s=self._heard_until - since)
 
     def set_paused(self, paused: bool) -> None:
-        self._paused, self._fault, self._retry_at = paused, None, time.monotonic()
+        self._paused, self._fault = paused, None
+        self._retry.reset()
         self.close()
 
     def health(self) -> InputHealth:
@@ -250,7 +254,6 @@ class MicrophoneInput:
             log.warning("%s It will be tried again.", fault[1])
         self._fault = fault
         if self._is_open and time.monotonic() - self._opened_at > _STEADY_FOR_S:
-            self._retry_s = _FIRST_RETRY_S
+            self._retry.reset()
         self.close()
-        self._retry_at = time.monotonic() + self._retry_s
-        self._retry_s = min(2 * self._retry_s, _LONGEST_RETRY_S)
+        self._retry.fail()
