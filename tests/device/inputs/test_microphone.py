@@ -135,7 +135,7 @@ def test_devices_lists_the_input(room, capsys):
 
 def test_a_missing_pyaudio_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyaudio", None)
-    with pytest.raises(EarmarkError, match=r"earmark\[microphone\]"):
+    with pytest.raises(EarmarkError, match=r"pip install .\.\[microphone\]"):
         list_inputs()
 
 
