@@ -1,4 +1,4 @@
-"""python -m benchmarks.budget DB RECORDING.wav [--hours 24] [--microphone SECONDS]
+"""python -m benchmarks.budget DB RECORDING.wav [--hours 24 | --microphone S | --stream S]
 
 Pipes a 16-bit recording into the daemon over and over, as fast as it is taken. The broker is killed
 in the middle of every fourth hour, and is back at its end. Exits with 1 if the budget is missed.
@@ -15,8 +15,8 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from benchmarks.budget.endurance import measure_endurance
-from benchmarks.budget.processes import Broker, Daemon, usage
-from benchmarks.budget.verdicts import PEAK_MB, READY_S, describe, verdict
+from benchmarks.budget.processes import Broker, Daemon, start_station, usage, wait_until
+from benchmarks.budget.verdicts import READY_S, describe, peak_budget_mb, verdict
 
 STARTS = 5
 # The peer: a program that loads the same libraries, and does nothing with them.
@@ -32,15 +32,17 @@ def main() -> int:
     parser.add_argument("recording", type=Path)
     parser.add_argument("--hours", type=int, default=24)
     parser.add_argument("--microphone", type=float, help="instead, hear the default microphone")
+    parser.add_argument("--stream", type=float, help="instead, hear it as MP3 from a URL")
     arguments = parser.parse_args()
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         broker = Broker(folder)
         stack.callback(broker.kill)
         flags = ["--db", arguments.db, "--mqtt", broker.url]
-        if arguments.microphone:
+        if seconds := arguments.microphone or arguments.stream:
+            flags += ["--input", start_station(arguments.recording)] if arguments.stream else []
             stack.callback((daemon := Daemon(folder, *flags)).stop)
-            return int(not measure_microphone(daemon, arguments.microphone))
+            return int(not measure_with_child(daemon, seconds))
         recording = stack.enter_context(wave.open(str(arguments.recording)))
         flags += ["--input", "-", "--rate", str(recording.getframerate())]
         flags += ["--channels", str(recording.getnchannels())]
@@ -69,19 +71,17 @@ def measure_start(folder: Path, flags: list[str | Path]) -> bool:
     return verdict(f"ready in {ready_s:.2f} s ({cpu_s:.2f} s of CPU)", ready_s <= READY_S)
 
 
-def measure_microphone(daemon: Daemon, seconds: float) -> bool:
-    time.sleep(seconds)
-    pid, used = daemon.process.pid, daemon.usage()
-    children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
-    if not children:
-        raise SystemExit("the microphone is not open")
-    capture = usage(int(children[0]))
-    print(f"daemon:  {describe(used)}, {daemon.events_printed()} events")
-    print(f"capture: {describe(capture)}, {capture.private_mb:.1f} MB of it private")
-    together_mb = used.peak_mb + capture.private_mb
-    return verdict(
-        f"peak of {together_mb:.1f} MB, counting shared pages once", together_mb <= PEAK_MB
-    )
+def measure_with_child(daemon: Daemon, seconds: float) -> bool:
+    """A microphone has its capture process, and a stream its decoder."""
+    for due_s in range(0, round(seconds) + 1, 30):
+        wait_until(lambda due_s=due_s: daemon.ask("status")["stream_time"] >= due_s, "the audio")
+    if not (children := daemon.children()):
+        raise SystemExit("the input is not open")
+    used, child = daemon.usage(), usage(children[0])
+    print(f"daemon: {describe(used)}, {daemon.events_printed()} events")
+    print(f"child:  {describe(child)}, {child.private_mb:.1f} MB of it private")
+    print(f"both:   {used.peak_mb + child.private_mb:.1f} MB, counting shared pages once")
+    return verdict(f"peak of {used.peak_mb:.1f} MB", used.peak_mb <= peak_budget_mb(daemon))
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ import wave
 from collections.abc import Iterable, Iterator
 
 from benchmarks.budget.processes import Broker, Daemon, wait_until
-from benchmarks.budget.verdicts import GROWTH_MB, PEAK_MB, describe, verdict
+from benchmarks.budget.verdicts import GROWTH_MB, describe, peak_budget_mb, verdict
 from earmark.control import client
 
 SILENCE_MINUTES = 10
@@ -40,10 +40,10 @@ def measure_endurance(
     counts = daemon.events_printed(), broker.events_received(), len(watched)
     for _ in range(3):
         daemon.ask("reload")
-    reloaded = daemon.usage()
+    reloaded, budget_mb = daemon.usage(), peak_budget_mb(daemon)
     verdicts = [
-        verdict(f"peak of {end.peak_mb:.1f} MB", end.peak_mb <= PEAK_MB),
-        verdict(f"peak of {reloaded.peak_mb:.1f} MB after reloads", reloaded.peak_mb <= PEAK_MB),
+        verdict(f"peak of {end.peak_mb:.1f} MB", end.peak_mb <= budget_mb),
+        verdict(f"peak of {reloaded.peak_mb:.1f} MB after reloads", reloaded.peak_mb <= budget_mb),
         verdict(
             "{} events, {} at the broker, {} watched".format(*counts), min(counts) == counts[0] > 0
         ),

@@ -1,14 +1,19 @@
-"""The daemon and a broker, and what Linux says of them."""
+"""The daemon, a broker and a station, and what Linux says of them."""
 
+import contextlib
+import io
 import os
 import shutil
 import socket
 import subprocess
 import sys
+import threading
 import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import soundfile
 
 from earmark.control import client
 
@@ -73,6 +78,23 @@ class Broker:
         return sum("Received PUBLISH" in line and "/events'" in line for line in lines)
 
 
+def start_station(recording: Path) -> str:
+    """Serve a minute of the recording as an endless MP3 stream, and return its URL."""
+    with soundfile.SoundFile(recording) as file:
+        frames = file.read(60 * file.samplerate, dtype="float32")
+        soundfile.write(minute := io.BytesIO(), frames, file.samplerate, format="MP3")
+    server = socket.create_server(("127.0.0.1", 0))
+
+    def broadcast() -> None:
+        with server, server.accept()[0] as listener, contextlib.suppress(ConnectionError):
+            listener.sendall(b"ICY 200 OK\r\nicy-name: budget\r\n\r\n")
+            while True:
+                listener.sendall(minute.getvalue())
+
+    threading.Thread(target=broadcast, daemon=True).start()
+    return f"http://127.0.0.1:{server.getsockname()[1]}/"
+
+
 class Daemon:
     """Returns once the daemon has told its supervisor that it is ready."""
 
@@ -100,6 +122,10 @@ class Daemon:
 
     def usage(self) -> Usage:
         return usage(self.process.pid)
+
+    def children(self) -> list[int]:
+        tasks = Path(f"/proc/{self.process.pid}/task").glob("*/children")
+        return [int(child) for task in tasks for child in task.read_text().split()]
 
     def usage_at_rest(self) -> Usage:
         """Leaves out what is open only for a moment, such as a client or a write to the history."""

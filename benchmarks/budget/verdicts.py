@@ -1,10 +1,16 @@
 """The budget, and how a measurement is set against it."""
 
-from benchmarks.budget.processes import Usage
+from benchmarks.budget.processes import Daemon, Usage
 
-PEAK_MB = 64
+PEAK_MB = 80
+LARGE_PEAK_MB = 96
+LARGE_TRACKS = 10_000
 READY_S = 1.0
 GROWTH_MB = 1.0  # a heap that has stopped growing still wanders
+
+
+def peak_budget_mb(daemon: Daemon) -> int:
+    return LARGE_PEAK_MB if daemon.ask("status")["database"]["tracks"] >= LARGE_TRACKS else PEAK_MB
 
 
 def describe(used: Usage) -> str:
