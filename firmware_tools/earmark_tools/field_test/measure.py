@@ -1,15 +1,15 @@
 """Levels, the signal-to-noise ratio, and the room's noise floor and frequency response."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import signal
 
 from earmark.units import RATE_HZ, Samples
-from earmark_tools.field_test.programme import LOUDNESS
+from earmark_tools.field_test.excerpts import LOUDNESS
 from earmark_tools.field_test.results import Band, Levels, Room
-from earmark_tools.field_test.rigs.rig import Reading
 
 SILENCE_DB = -120
 SNR_RANGE_DB = (-10, 60)  # lower, and the music is lost in the noise's own ups and downs
@@ -19,6 +19,15 @@ _BANDS_HZ = (*_DECADE_HZ, *(10 * centre for centre in _DECADE_HZ if centre <= 40
 _BLOCK = RATE_HZ // 4
 _ECHO_S = 1.0  # for the sound card's delay and the room's reverberation to pass
 _PROBE_S = 5  # of quiet, and then as long again of noise
+
+
+class Reading(NamedTuple):
+    """The input's mean power between two times."""
+
+    start_s: float
+    end_s: float
+    power: float
+    clipping: bool
 
 
 def readings(recording: Samples) -> list[Reading]:

@@ -3,13 +3,11 @@ from html.parser import HTMLParser
 
 import pytest
 
-from earmark_tools.field_test.programme import Excerpt
-from earmark_tools.field_test.report.advice import advise
-from earmark_tools.field_test.report.page import page
-from earmark_tools.field_test.report.summary import grade, verdict
+from earmark_tools.field_test.excerpts import Excerpt
+from earmark_tools.field_test.page import page
 from earmark_tools.field_test.results import Band, Levels, Results, Room, Trial
-from earmark_tools.field_test.rigs.rig import Take
-from earmark_tools.field_test.trials import judge
+from earmark_tools.field_test.trials import Take, judge
+from earmark_tools.field_test.verdict import advise, grade, verdict
 from tests.support.outputs import track
 
 AMBER, BIRCH, COBALT = map(track, ("Amber", "Birch", "Cobalt"))

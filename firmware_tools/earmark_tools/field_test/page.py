@@ -1,16 +1,36 @@
 """One HTML page that needs no other file, no network and no script."""
 
 from collections.abc import Iterable, Sequence
+from html import escape
 from importlib import resources
 
 from earmark import __version__
-from earmark.text import clock_time
+from earmark.text import clock_time, printable
+from earmark_tools.field_test import charts
 from earmark_tools.field_test.measure import SILENCE_DB
-from earmark_tools.field_test.report import charts
-from earmark_tools.field_test.report.advice import advise
-from earmark_tools.field_test.report.markup import Markup, element
-from earmark_tools.field_test.report.summary import Tally, by_volume, grade, verdict
 from earmark_tools.field_test.results import Results, Room, Trial, track_label
+from earmark_tools.field_test.verdict import Tally, advise, by_volume, grade, verdict
+
+_NO_VALUE = "\N{EN DASH}"
+
+
+class Markup(str):
+    """Already HTML."""
+
+
+def element(tag: str, *children: str | None, **attributes: str) -> Markup:
+    """Write `class_` for `class`, and `aria_label` for `aria-label`. None is left out."""
+    spelled = "".join(
+        f' {name.rstrip("_").replace("_", "-")}="{escape(value)}"'
+        for name, value in attributes.items()
+    )
+    inside = "".join(
+        child if isinstance(child, Markup) else escape(printable(child))
+        for child in children
+        if child is not None
+    )
+    return Markup(f"<{tag}{spelled}>{inside}</{tag}>")
+
 
 _HEAD = Markup(
     '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
@@ -18,7 +38,6 @@ _HEAD = Markup(
     " content=\"default-src 'none'; style-src 'unsafe-inline'\">"
     "<title>Earmark field test</title>"
 )
-_NO_VALUE = "\N{EN DASH}"
 
 
 def page(results: Results) -> str:

@@ -1,9 +1,10 @@
-"""The seeded selection of music to play."""
+"""Finds the files to play, and cuts a seeded selection of excerpts from them."""
 
 import itertools
 import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
 
 import numpy as np
 
@@ -12,8 +13,8 @@ from earmark.errors import EarmarkError
 from earmark.events import Track
 from earmark.text import printable
 from earmark.units import Samples
+from earmark_export.collection.kinds import may_be_music
 from earmark_tools.field_test.results import track_label
-from earmark_tools.field_test.sources import Source
 from earmark_tools.tunes import tune
 
 LOUDNESS = 0.1  # the RMS of an excerpt at a volume of 0 dB
@@ -21,6 +22,38 @@ _LATEST_START_S = 120  # a file is decoded from its beginning
 _KNOWN_PER_UNKNOWN = 4
 _SILENCE = 1e-3
 _TUNE_SEEDS = (10**6, 10**9)  # far from those of the demo's library
+
+
+@dataclass(frozen=True)
+class Source:
+    path: Path
+    track: Track | None = None
+
+
+def find_sources(tracks: Sequence[Track], music: Path) -> list[Source]:
+    """The tracks whose files are in `music`: an exported folder, by any name, or its parent."""
+    sources = []
+    for track in tracks:
+        parts = PurePosixPath(track.source).parts
+        if ".." in parts or track.source.startswith("/"):
+            continue
+        places = (music.joinpath(*parts[1:]), music.joinpath(*parts))
+        if path := next((place for place in places if place.is_file()), None):
+            sources.append(Source(path, track))
+    if not sources:
+        example = f", such as {tracks[0].source}," if tracks else ""
+        raise EarmarkError(
+            f"none of the database's files{example} is in {music}. "
+            "Give --music the folder that was exported."
+        )
+    return sources
+
+
+def sources_in(folder: Path) -> list[Source]:
+    paths = sorted(path for path in folder.rglob("*") if path.is_file() and may_be_music(path))
+    if not paths:
+        raise EarmarkError(f"there is no music in {folder}.")
+    return [Source(path) for path in paths]
 
 
 @dataclass(frozen=True)

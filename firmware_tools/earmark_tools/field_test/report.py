@@ -6,10 +6,9 @@ from dataclasses import asdict
 from pathlib import Path
 
 from earmark.errors import EarmarkError
-from earmark_tools.field_test.report.advice import advise
-from earmark_tools.field_test.report.page import page
-from earmark_tools.field_test.report.summary import Tally, grade, verdict
+from earmark_tools.field_test.page import page
 from earmark_tools.field_test.results import Results
+from earmark_tools.field_test.verdict import Tally, advise, grade, verdict
 
 FORMAT = 1
 JSON_FILE, PAGE_FILE = "report.json", "report.html"

@@ -4,8 +4,8 @@ import soundfile
 
 from earmark.errors import EarmarkError
 from earmark.units import RATE_HZ
-from earmark_tools.field_test import programme
-from earmark_tools.field_test.sources import find_sources
+from earmark_tools.field_test import excerpts
+from earmark_tools.field_test.excerpts import find_sources
 from tests.support.outputs import track
 
 TRACKS = [track(title, duration=8.0) for title in ("Amber", "Birch", "Broken", "Silent", "Gone")]
@@ -25,7 +25,7 @@ def music(tmp_path):
 def select(music, seed):
     sources = find_sources(TRACKS, music)
     slots = [(0, True)] * 4
-    return [e for e, _ in programme.select(slots, sources, [], seed, seconds=3, rate_hz=RATE_HZ)]
+    return [e for e, _ in excerpts.select(slots, sources, [], seed, seconds=3, rate_hz=RATE_HZ)]
 
 
 def test_the_selection_is_seeded_levelled_and_leaves_out_what_cannot_be_played(music, capsys):
@@ -45,5 +45,5 @@ def test_the_music_may_be_given_by_its_parent_or_under_another_name(music, tmp_p
 
 
 def test_every_volume_gets_known_and_unknown_music_early():
-    slots = programme.schedule([0, -10, 0], 2)
+    slots = excerpts.schedule([0, -10, 0], 2)
     assert slots == [(0, True), (-10, True), (0, False), (-10, False), (0, True), (-10, True)]

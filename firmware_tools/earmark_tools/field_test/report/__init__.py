@@ -1,1 +1,0 @@
-"""What the results mean, as JSON and as a page."""

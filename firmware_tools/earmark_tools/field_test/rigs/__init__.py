@@ -1,1 +1,0 @@
-"""The ways to get a sound from a loudspeaker to a recogniser."""
