@@ -60,6 +60,18 @@ def test_the_old_updater_installs_todays_bundle_and_it_rolls_back(old, new_bundl
     assert "Updated to" in old.update("install", new_bundle)
     assert old.names(library.tunes[1].path) == library.tunes[1].title
 
+    assert "The page is not set up" in old.update("status")
+    old.update("recover")
+    assert old.has_page_unit()
+    assert f"restart {PAGE}" in (old.device.root / "run/systemctl.log").read_text()
+
+    settings = old.device.config.read_text()
+    old.device.config.write_text(f"{settings}[web]\nport = 8080\n")
+    assert "web is not a setting" in (refusal := old.update("rollback", status=2))
+    assert "Put a # before it" in refusal
+    assert old.names(library.tunes[1].path) == library.tunes[1].title
+
+    old.device.config.write_text(settings)
     assert "Rolled back to Earmark 0.1.0" in old.update("rollback")
     assert old.names(CLIP) == "Été"
     assert not old.has_page_unit()

@@ -109,7 +109,7 @@ def small_contents(version, database, *, fault="none", page=True, **release):
     code = {"earmark/__main__.py": _MAIN, "earmark/__init__.py": b"", "earmark/daemon.sh": daemon}
     name, wheel = build_wheel("earmark", version, code)
     files |= {f"release/wheels/{name}": wheel, "earmark.toml": b"version = 1\n"}
-    for unit, text in ({PAGE: b""} | units()).items():
+    for unit, text in units().items():
         if page or unit != PAGE:
             files[f"release/systemd/{unit}"] = text + f"# from {version}\n".encode()
     fitting = {"arch": platform.machine(), "python": PYTHON, "glibc": "2.17", "debian": {}}
