@@ -37,6 +37,7 @@ _ID3V1_FIELD_BYTES = 30
 
 _ACCENTED = "À-ÖØ-öø-ÿŒœŸŠšŽž"
 _WORD = re.compile(f"[A-Za-z{_ACCENTED}]+")
+_BARE_WESTERN_WORD = re.compile("[þÞçÇöÖ]?.")  # as à, þú, çà and öö
 _ALIEN = re.compile(
     f"[{_ACCENTED}]{{4}}|[a-z][À-ÖØ-Þ][a-z]|[^\\x00-\\x7f{_ACCENTED}\xa0]{{3}}"
     # A sign within a word, other than an apostrophe or a dash:
@@ -136,7 +137,7 @@ def _looks_western(sample: bytes) -> bool:
     bare = [word for word in _WORD.findall(text) if not re.search("[A-Za-z]", word)]
     if re.search("[A-Za-z]", text) is None and len(text.strip()) > 1:
         return False
-    return not _ALIEN.search(text) and all(len(word) < 3 for word in bare)
+    return not _ALIEN.search(text) and all(map(_BARE_WESTERN_WORD.fullmatch, bare))
 
 
 def _spoils(encoding: str, sample: bytes) -> bool:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from earmark import __version__
+from earmark.charsets import check_encoding
 from earmark.cli.main import run_command
 from earmark.database.manifest import PRECISIONS
 from earmark.errors import EarmarkError
@@ -21,7 +22,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="export-db",
         description="Fingerprint folders of music into a database for Earmark.",
-        epilog="The folders, model and precision are remembered: `export-db -o DB` refreshes.",
+        epilog="Folders and choices are remembered: `export-db -o DB` refreshes.",
     )
     add = parser.add_argument
     add("folders", nargs="*", type=_path, metavar="FOLDER", help="music to add, searched in depth")
@@ -30,6 +31,12 @@ def _parser() -> argparse.ArgumentParser:
     add("--model", metavar="PATH", help="a model file, or `default` for this release's own")
     add("--precision", choices=PRECISIONS, help="int8 is a quarter of float32's size")
     add("--forget", action="append", default=[], type=_path, metavar="FOLDER", help="drop a folder")
+    add("--exclude", action="append", default=[], metavar="PATTERN", help="leave out, as '*.m4b'")
+    add("--clear-excludes", action="store_true", help="drop the remembered patterns")
+    add(
+        "--tag-encoding", metavar="NAME", help="the code page of these folders' old tags, or `auto`"
+    )
+    add("--covers", action=argparse.BooleanOptionalAction, help="store covers, as is the default")
     add("--scheduler", metavar="ADDRESS", help="fingerprint on this Dask cluster")
     add("-j", "--jobs", type=_count, metavar="COUNT", help="files at once; default: one a core")
     add("--version", action="version", version=f"export-db {__version__}")
@@ -41,6 +48,7 @@ def _run(arguments: argparse.Namespace) -> int:
     from earmark_export.export import Request, export
 
     model = DEFAULT_MODEL if arguments.model == "default" else arguments.model
+    encoding = arguments.tag_encoding
     request = Request(
         database=arguments.output,
         catalogue=arguments.catalogue or default_catalogue(arguments.output),
@@ -48,6 +56,10 @@ def _run(arguments: argparse.Namespace) -> int:
         forget=arguments.forget,
         model=None if model is None else Path(model).expanduser(),
         precision=arguments.precision,
+        exclude=arguments.exclude,
+        clear_excludes=arguments.clear_excludes,
+        tag_encoding=encoding if encoding in (None, "auto") else check_encoding(encoding),
+        covers=arguments.covers,
         scheduler=arguments.scheduler,
         jobs=arguments.jobs,
     )

@@ -11,7 +11,7 @@ from earmark_export.catalogue.files import record_extracted, record_skipped
 from earmark_export.catalogue.scan import Scan
 from earmark_export.collection.walk import Found, Stamp
 from earmark_export.summary import Summary
-from earmark_export.workers.extractor import Job, Skipped
+from earmark_export.workers.extractor import Job, Skipped, Task
 from earmark_export.workers.pool import Outcomes, extract_here, usable_cores
 
 
@@ -45,7 +45,7 @@ def ingest(
         closing(_outcomes(scan.pending(), job, scheduler, jobs or usable_cores())) as outcomes,
         _Progress(count, size) as progress,
     ):
-        for done, (file, outcome) in enumerate(outcomes, 1):
+        for done, ((file, *_), outcome) in enumerate(outcomes, 1):
             if not _is_as_found(file):
                 outcome = Skipped("it changed or went while it was being read", may_pass=True)
             if isinstance(outcome, Skipped):
@@ -59,12 +59,12 @@ def ingest(
             progress.update(file.stamp.size)
 
 
-def _outcomes(files: Iterable[Found], job: Job, scheduler: str | None, jobs: int) -> Outcomes:
+def _outcomes(tasks: Iterable[Task], job: Job, scheduler: str | None, jobs: int) -> Outcomes:
     if scheduler is None:
-        return extract_here(files, job, jobs=jobs)
+        return extract_here(tasks, job, jobs=jobs)
     from earmark_export.workers.cluster import extract_on_cluster
 
-    return extract_on_cluster(files, job, address=scheduler, jobs=jobs)
+    return extract_on_cluster(tasks, job, address=scheduler, jobs=jobs)
 
 
 def _is_as_found(file: Found) -> bool:

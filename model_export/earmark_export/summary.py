@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from earmark.text import clock_time
-from earmark_export.catalogue.scan import Absence
+from earmark_export.catalogue.absences import Absence
 from earmark_export.database.writer import Written
 
 
@@ -14,8 +14,11 @@ from earmark_export.database.writer import Written
 class Summary:
     changes: Counter[str] = field(default_factory=Counter)
     skipped: list[tuple[Path, str]] = field(default_factory=list)
+    unused: set[str] = field(default_factory=set)  # lines on sheets, pictures and single tracks
+    doubts: dict[Path, str] = field(default_factory=dict)  # where an encoding was guessed
+    passed_over: Counter[str] = field(default_factory=Counter)
     away: list[Absence] = field(default_factory=list)
-    duplicates: list[tuple[Path, ...]] = field(default_factory=list)
+    duplicates: list[list[str]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     tracks: int = 0
     duration_s: float = 0.0
@@ -25,6 +28,14 @@ class Summary:
         """The totals come last, where a long list cannot push them off the screen."""
         for path, cause in sorted(self.skipped):
             yield f"skipped {path}: {cause}"
+        yield from sorted(self.unused)
+        for path, encoding in sorted(self.doubts.items()):
+            yield f"unsure of the encoding in {path}: read as {encoding}"
+        if self.doubts:
+            yield (
+                f"If those titles are garbled, `export-db FOLDER -o {database} --tag-encoding NAME`"
+                " settles a folder. Names are such as cp1251, cp1250, gbk and shift_jis."
+            )
         for first, *others in sorted(self.duplicates):
             for other in others:
                 yield f"duplicate {other}: the same recording as {first}"
@@ -35,6 +46,9 @@ class Summary:
         for name in self.written.repaired if self.written else ():
             yield f"repaired {database / name}"
         yield from self.notes
+        if self.passed_over:
+            kinds = sorted(self.passed_over.items(), key=lambda item: (-item[1], item[0]))
+            yield "Passed over: " + ", ".join(_of_kind(count, kind) for kind, count in kinds)
         yield self._totals()
         if written := self.written:
             yield (
@@ -57,6 +71,12 @@ class Summary:
 
 
 _TOTALS = ("added", "changed", "retagged", "moved", "removed", "unchanged", "skipped", "duplicate")
+
+
+def _of_kind(count: int, kind: str) -> str:
+    if kind.startswith((".", "excluded")):
+        return f"{count:,} {kind}"
+    return counted(count, kind if count == 1 else kind.replace(" or ", "s or "))
 
 
 def counted(count: int, noun: str) -> str:

@@ -2,15 +2,19 @@
 
 import subprocess
 from dataclasses import dataclass, field
+from fractions import Fraction
 from functools import cache
 from pathlib import Path
 
+import av
 import soundfile
+import soxr
 
 from earmark.database.reader import Database
 from earmark.units import RATE_HZ
 from earmark_export.cli import main
 from earmark_tools.tunes import tune
+from tests.support.encoding import encode
 
 
 @cache
@@ -32,10 +36,47 @@ def write_song(path, samples, **tags):
     return path
 
 
+def write_with_ffmpeg(path, samples, codec, *, tags=(), chapters=(), **options):
+    """`chapters` are pairs of a start in seconds and a title."""
+    samples = soxr.resample(song(samples) if isinstance(samples, int) else samples, RATE_HZ, 48_000)
+    ends = [*(start for start, _ in chapters[1:]), len(samples) / 48_000]
+    with av.open(path, "w", container_options=options) as output:
+        output.metadata.update(tags)
+        output.set_chapters(
+            [
+                {"id": number, "start": round(1000 * start), "end": round(1000 * end)}
+                | {"time_base": Fraction(1, 1000), "metadata": {"title": title}}
+                for number, ((start, title), end) in enumerate(zip(chapters, ends, strict=False))
+            ]
+        )
+        stream = output.add_stream(codec, rate=48_000, layout="mono")
+        stream.bit_rate = 64_000
+        frame = av.AudioFrame.from_ndarray(samples[None], format="flt", layout="mono")
+        frame.rate, frame.pts = 48_000, 0
+        output.mux([*stream.encode(frame), *stream.encode(None)])
+    return path
+
+
+def write_mp3(path, seed, **frames):
+    """With an ID3v2.3 tag of these frames. Text is given as bytes, and labelled Latin-1."""
+    bodies = {name: data if name == "UFID" else b"\0" + data for name, data in frames.items()}
+    tag = b"".join(
+        name.encode() + len(body).to_bytes(4) + b"\0\0" + body for name, body in bodies.items()
+    )
+    size = bytes(len(tag) >> shift & 0x7F for shift in (21, 14, 7, 0))
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(b"ID3\3\0\0" + size + tag + encode(song(seed, 2), "mp3", id3v2_version="0"))
+    return path
+
+
+def listed(folder):
+    with Database(folder) as database:
+        return list(database.tracks())
+
+
 def tracks_in(folder):
     """Each track by its source."""
-    with Database(folder) as database:
-        return {track.source: track for track in map(database.track, range(len(database)))}
+    return {track.source: track for track in listed(folder)}
 
 
 @dataclass

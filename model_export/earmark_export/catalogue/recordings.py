@@ -22,6 +22,16 @@ def known_digests(catalogue: Connection, network_id: str) -> frozenset[str]:
     return frozenset(digest for (digest,) in rows)
 
 
+def unusable_digests(catalogue: Connection) -> dict[str, str]:
+    """The parts of files that proved to be no track, such as silent ones, and why."""
+    return dict(catalogue.execute("SELECT digest, cause FROM unusable"))
+
+
+def forget_recording(catalogue: Connection, digest: str) -> None:
+    for table in ("fingerprints", "recordings", "timbres"):
+        catalogue.execute(f"DELETE FROM {table} WHERE digest = ?", [digest])
+
+
 def store_recording(
     catalogue: Connection, digest: str, network_id: str, recording: Recording
 ) -> None:
@@ -60,7 +70,7 @@ def load_timbre(catalogue: Connection, digest: str) -> bytes | None:
 
 def prune(catalogue: Connection, network_id: str) -> None:
     """Drop what no file needs. Until a database has been written, all of it may yet be of use."""
-    unused = "digest NOT IN (SELECT digest FROM files WHERE digest NOT NULL)"
+    unused = "digest NOT IN (SELECT digest FROM parts)"
     # An id that came from another copy cannot be worked out again, should the file come back.
     catalogue.execute(
         f"REPLACE INTO former_identities SELECT * FROM identities"
@@ -72,6 +82,9 @@ def prune(catalogue: Connection, network_id: str) -> None:
         f"DELETE FROM fingerprints WHERE {unused} OR network_id != ?1"
         " AND digest IN (SELECT digest FROM fingerprints WHERE network_id = ?1)",
         [network_id],
+    )
+    catalogue.execute(
+        "DELETE FROM covers WHERE id NOT IN (SELECT cover FROM files WHERE cover NOT NULL)"
     )
 
 

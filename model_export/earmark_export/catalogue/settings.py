@@ -1,5 +1,6 @@
-"""What a catalogue remembers of the command line: the folders, the model and the precision."""
+"""What a catalogue remembers of the command line: folders, exclusions, encodings and the model."""
 
+import json
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,6 +18,12 @@ from earmark_export.collection.walk import Mounts
 def remembered_folders(catalogue: Connection) -> list[Path]:
     rows = catalogue.execute("SELECT path FROM folders ORDER BY path")
     return [to_path(path) for (path,) in rows]
+
+
+def is_within_remembered(catalogue: Connection, given: Path) -> bool:
+    real = Path(os.path.realpath(given))
+    tops = map(os.path.realpath, remembered_folders(catalogue))
+    return given.is_dir() and any(map(real.is_relative_to, tops))
 
 
 def remember(catalogue: Connection, given: Path) -> None:
@@ -65,11 +72,17 @@ def _absolute(path: Path) -> Path:
     return path.resolve() if ".." in path.parts else path.absolute()
 
 
+# Networks that were once the default, which a catalogue may also have been given by name.
+_SUPERSEDED_NETWORKS = frozenset(
+    {"11a023b70e0a83b9b887e34beae1f6858f85b71f6d2c7fc9e5948aad10b0c4ef"}
+)
+
+
 @dataclass(frozen=True)
 class ChosenModel:
     data: bytes
     network_id: str
-    is_former_default: bool  # an earlier release's, which nobody asked for by name
+    is_superseded: bool  # an earlier release's default
 
 
 def choose_model(catalogue: Connection, asked: Path | None) -> ChosenModel:
@@ -84,15 +97,16 @@ def choose_model(catalogue: Connection, asked: Path | None) -> ChosenModel:
     else:
         data, origin = kept, "the catalogue's model"
         is_default = bool(setting(catalogue, "model is default"))
-    is_former_default = False
-    if is_default and data != (shipped := read_model(DEFAULT_MODEL)):
-        networks = {unpack_model(one, origin=origin)[0] for one in (data, shipped)}
-        is_former_default = len(networks) > 1
-        data = data if is_former_default else shipped  # a better calibration costs nothing
     network_id = Model(data, origin=origin).network_id
+    is_superseded = False
+    is_ours = is_default or network_id in _SUPERSEDED_NETWORKS
+    if is_ours and data != (shipped := read_model(DEFAULT_MODEL)):
+        is_superseded = len({unpack_model(one, origin=origin)[0] for one in (data, shipped)}) > 1
+        if is_default and not is_superseded:
+            data = shipped  # a better calibration costs nothing
     keep_setting(catalogue, "model", data)
     keep_setting(catalogue, "model is default", is_default)
-    return ChosenModel(data, network_id, is_former_default)
+    return ChosenModel(data, network_id, is_superseded)
 
 
 def choose_precision(
@@ -103,6 +117,43 @@ def choose_precision(
     precision = asked or existing or setting(catalogue, "precision") or "float32"
     keep_setting(catalogue, "precision", precision)
     return precision
+
+
+def choose_exclusions(catalogue: Connection, added: Sequence[str], *, clear: bool) -> list[str]:
+    kept = [] if clear else json.loads(setting(catalogue, "exclusions") or "[]")
+    patterns = list(dict.fromkeys([*kept, *added]))
+    keep_setting(catalogue, "exclusions", json.dumps(patterns))
+    return patterns
+
+
+def choose_covers(catalogue: Connection, asked: bool | None) -> bool:
+    if asked is not None:
+        keep_setting(catalogue, "no covers", not asked)
+    return not setting(catalogue, "no covers")
+
+
+class TagEncodings:
+    """The code page that was chosen for each folder and all below it. "auto" is none."""
+
+    def __init__(self, catalogue: Connection) -> None:
+        self._catalogue = catalogue
+        self._chosen: dict[str, str] = json.loads(setting(catalogue, "tag encodings") or "{}")
+
+    def choose(self, encoding: str, folders: Sequence[Path]) -> None:
+        """With no folders, it is for every one."""
+        for top in [os.path.realpath(folder) for folder in folders] or [""]:
+            others = (one for one in self._chosen if top and not Path(one).is_relative_to(top))
+            self._chosen = {one: self._chosen[one] for one in others} | {top: encoding}
+        keep_setting(self._catalogue, "tag encodings", json.dumps(self._chosen))
+        self._catalogue.execute("UPDATE parts SET tags = NULL")
+
+    def of(self, directory: Path) -> str | None:
+        if not self._chosen:
+            return None
+        real = Path(os.path.realpath(directory))
+        places = (*map(str, (real, *real.parents)), "")
+        encoding = next(filter(None, map(self._chosen.get, places)), "auto")
+        return None if encoding == "auto" else encoding
 
 
 def setting(catalogue: Connection, name: str) -> Any:

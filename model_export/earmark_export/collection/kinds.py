@@ -1,37 +1,54 @@
-"""Tells music from the covers, logs and junk that lie among it."""
+"""Tells music from the covers, logs, bins and snapshots that lie among it."""
 
+import fnmatch
 import re
+from collections.abc import Iterable
 from pathlib import Path
 
 from earmark.audio.signatures import HEAD_BYTES, is_container
 
 # fmt: off
 _AUDIO_SUFFIXES = frozenset({
-    ".aac", ".ac3", ".afc", ".aif", ".aifc", ".aiff", ".alac", ".ape", ".au", ".caf", ".dff",
-    ".dsf", ".flac", ".m4a", ".m4b", ".mka", ".mp2", ".mp3", ".mpc", ".oga", ".ogg", ".opus",
-    ".rf64", ".spx", ".tta", ".w64", ".wav", ".wave", ".wma", ".wv",
-})
-_JUNK_FOLDERS = frozenset({
-    "#recycle", "#snapshot", "$recycle.bin", ".appledouble", ".git", ".snapshots",
-    ".spotlight-v100", ".stversions", ".trash", ".trashes", ".zfs", "@eadir", "__macosx",
-    "lost+found", "system volume information",
+    ".aac", ".ac3", ".afc", ".aif", ".aifc", ".aiff", ".alac", ".amr", ".ape", ".au", ".caf",
+    ".dff", ".dsf", ".dts", ".dtshd", ".eac3", ".ec3", ".flac", ".m4a", ".m4b", ".m4p", ".mka",
+    ".mlp", ".mp1", ".mp2", ".mp3", ".mpc", ".ofr", ".oga", ".ogg", ".opus", ".ra", ".rf64", ".shn",
+    ".spx", ".tak", ".thd", ".tta", ".w64", ".wav", ".wave", ".weba", ".webm", ".wma", ".wv",
 })
 # fmt: on
-_UNFINISHED_SUFFIXES = frozenset({".crdownload", ".part", ".partial"})
+# WavPack's correction files begin as its audio does.
+_NEVER_AUDIO_SUFFIXES = frozenset({".crdownload", ".part", ".partial", ".wvc"})
 # MPEG and AAC frames have no container. UTF-16's byte-order mark looks much like one of them.
 _BARE_FRAME = re.compile(rb"\xff[\xe2\xe3\xf0-\xf5\xf8-\xfd]")
 
+# A leading dot proves nothing, nor does the word alone: "...And Justice for All", "Recycler" and
+# "Trash" are albums.
+_BIN_OR_SNAPSHOT = re.compile(
+    r"(?i:[@#$.~_]{1,2}(recycle([._ -]?bin|d)?|trash(es|-\d+)?|(recently-)?snap(shots?)?|sharebin"
+    r"|gmt-[\d.-]+|zfs|stversions|sync|dropbox\.cache|timemachine|documentrevisions-v100)"
+    r"|network trash folder|trashbox|backups\.backupdb|files_(trashbin|versions))|RECYCLE[DR]"
+)
+_SYSTEM_FOLDER = re.compile(
+    r"(?i)\.(appledouble|appledb|git|spotlight-v100|fseventsd|temporaryitems|wdmc)|__macosx"
+    r"|\.?@(eadir|__thumb|transcode|tmp)|lost\+found|system volume information"
+)
 
-def is_junk_folder(name: str) -> bool:
-    """A leading dot proves nothing: "...And Justice for All" is an album."""
-    name = name.lower()
-    return name in _JUNK_FOLDERS or name.startswith(".trash-")
+
+def unwanted_folder_kind(path: Path) -> str | None:
+    """What a summary calls it, if it is not to be entered."""
+    if _BIN_OR_SNAPSHOT.fullmatch(path.name) or path.parts[-3:] == (".local", "share", "Trash"):
+        return "bin or snapshot"
+    return "system folder" if _SYSTEM_FOLDER.fullmatch(path.name) else None
+
+
+def is_junk(name: str) -> bool:
+    """A Mac's notes on another file, or a file that Android has put in its bin."""
+    return name.startswith(("._", ".trashed-"))
 
 
 def may_be_music(path: Path) -> bool:
-    """Whether the name or the first bytes say so. Only such files are reported when they fail."""
+    """Whether the name or the first bytes say so. Only such files are named when they fail."""
     suffix = path.suffix.lower()
-    if path.name.startswith("._") or suffix in _UNFINISHED_SUFFIXES:
+    if is_junk(path.name) or suffix in _NEVER_AUDIO_SUFFIXES:
         return False
     if suffix in _AUDIO_SUFFIXES:
         return True
@@ -43,3 +60,29 @@ def may_be_music(path: Path) -> bool:
     except OSError:
         return False
     return is_container(head) or _BARE_FRAME.match(head) is not None
+
+
+class Exclusions:
+    """Shell patterns, in any letter case. One with a slash is for the end of a path."""
+
+    def __init__(self, patterns: Iterable[str]) -> None:
+        self._patterns = {
+            pattern: pattern.replace("\\", "/").removeprefix("./").rstrip("/").casefold()
+            for pattern in patterns
+        }
+
+    def matching(self, folder: Path, path: Path) -> str | None:
+        """The first pattern that excludes this file or folder, below that exported one."""
+        for given, pattern in self._patterns.items():
+            if "/" not in pattern:
+                text, lead = path.name.casefold(), ""
+            elif Path(pattern).is_absolute():
+                text, lead = path.as_posix().casefold(), ""
+            else:
+                text, lead = f"/{path.relative_to(folder.parent).as_posix()}".casefold(), "*/"
+            # Brackets are more often part of a name, as in "Album [FLAC]", than a set of letters.
+            if any(
+                fnmatch.fnmatchcase(text, lead + p) for p in (pattern, pattern.replace("[", "[[]"))
+            ):
+                return given
+        return None

@@ -1,16 +1,20 @@
-"""Finds every music file once, whatever links lead to it."""
+"""Finds every music file once, whatever links lead to it, with the sheets and pictures by it."""
 
 import os
 import re
 from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from earmark_export.collection.kinds import is_junk_folder, may_be_music
+from earmark_export.collection.covers import PICTURE_SUFFIXES, front_pictures
+from earmark_export.collection.kinds import Exclusions, is_junk, may_be_music, unwanted_folder_kind
+from earmark_export.collection.names import is_disc_folder, is_generic
 
 MOUNT_TABLE = Path("/proc/self/mounts")
+_ARTWORK_FOLDERS = frozenset({"art", "artwork", "cover", "covers", "scans"})
 
 
 class Mounts:
@@ -47,11 +51,27 @@ class Stamp(NamedTuple):
         return cls(status.st_size, status.st_mtime_ns % 2**63, status.st_ctime_ns % 2**63)
 
 
+Pictures = tuple[tuple[Path, Stamp], ...]
+
+
 class Found(NamedTuple):
     folder: Path  # as it was given to the exporter
     path: Path
     volume: Path  # where its drive is mounted
     stamp: Stamp
+    pictures: Pictures = ()  # that may be its cover, the likeliest first
+
+
+class FoundSheet(NamedTuple):
+    path: Path
+    stamp: Stamp
+
+
+class PassedOver(NamedTuple):
+    folder: Path
+    path: Path
+    kind: str  # as the summary counts it
+    is_unwanted: bool = False  # though it may be music
 
 
 class Unreachable(NamedTuple):
@@ -62,28 +82,52 @@ class Unreachable(NamedTuple):
     cause: str
 
 
+Item = Found | FoundSheet | PassedOver | Unreachable
+
+
+@dataclass
+class _Directory:
+    """What one directory holds, by kind."""
+
+    music: list[Found] = field(default_factory=list)
+    pictures: list[Path] = field(default_factory=list)
+    deeper: list[Path] = field(default_factory=list)
+
+
 class Walk:
     """Follows links last, so that a file goes by its real name if that is in the collection."""
 
-    def __init__(self, folders: Iterable[Path], *, avoid: Iterable[Path] = ()) -> None:
-        self._waiting = deque((folder, folder) for folder in sorted(folders))
+    def __init__(
+        self, folders: Iterable[Path], *, avoid: Iterable[Path] = (), exclude: Iterable[str] = ()
+    ) -> None:
+        self.folders = sorted(folders)
+        self.nested: set[Path] = set()  # folders that were read as part of another
+        self._waiting = deque((folder, folder) for folder in self.folders)
         self._avoided = {_real(path) for path in avoid}
+        self._avoided_names = {path.name for path in self._avoided}
+        self._exclusions = Exclusions(exclude)
         self._mounts = Mounts()
         self._visited: set[Path] = set()
-        self.nested: set[Path] = set()  # folders that were read as part of another
 
-    def __iter__(self) -> Iterator[Found | Unreachable]:
+    def __iter__(self) -> Iterator[Item]:
         while self._waiting:
             folder, top = self._waiting.popleft()
             if top == folder and _real(top) in self._visited:
                 self.nested.add(folder)
-            directories = [top]
+            directories: list[tuple[Path, Pictures]] = [(top, ())]
             while directories:
-                yield from self._read(folder, directories.pop(), directories)
+                (directory, of_album), held = directories.pop(), _Directory()
+                yield from self._read(folder, directory, held)
+                discs = {path for path in held.deeper if is_disc_folder(path.name)}
+                is_album = directory != folder and not is_generic(directory.name)
+                fronts = _fronts(held, is_album) + of_album if held.music or discs else ()
+                directories += [(path, fronts if path in discs else ()) for path in held.deeper]
+                named = {picture.stem.lower(): picture for picture in held.pictures}
+                for file in held.music:
+                    own = named and named.get(file.path.stem.lower())
+                    yield file._replace(pictures=_stamped([own]) + fronts if own else fronts)
 
-    def _read(
-        self, folder: Path, directory: Path, deeper: list[Path]
-    ) -> Iterator[Found | Unreachable]:
+    def _read(self, folder: Path, directory: Path, held: _Directory) -> Iterator[Item]:
         real = _real(directory)
         if real in self._visited or real in self._avoided:
             return
@@ -97,22 +141,61 @@ class Walk:
         for entry in entries:
             path = directory / entry.name
             try:
-                if entry.is_dir():
-                    if is_junk_folder(entry.name):
-                        continue
-                    if not entry.is_symlink():
-                        deeper.append(path)
+                if entry.name in self._avoided_names and real / entry.name in self._avoided:
+                    continue
+                if pattern := self._exclusions.matching(folder, path):
+                    yield PassedOver(folder, path, f"excluded by {pattern}", is_unwanted=True)
+                elif entry.is_dir():
+                    if kind := unwanted_folder_kind(path):
+                        yield PassedOver(folder, path, kind, is_unwanted=True)
+                    elif not entry.is_symlink():
+                        held.deeper.append(path)
                     elif not real.is_relative_to(_real(path)):  # a link upwards is a loop
                         self._waiting.append((folder, path))
-                elif real / entry.name in self._avoided:
-                    continue
                 elif may_be_music(path):
                     home = self._mounts.holding(_real(path)) if entry.is_symlink() else volume
-                    yield Found(folder, path, home, Stamp.of(path))
-                elif entry.is_symlink():
-                    path.stat()  # it may lead to a folder on a drive that is away
+                    held.music.append(Found(folder, path, home, Stamp.of(path)))
+                else:
+                    yield _not_music(folder, path, entry, held)
             except OSError as error:
                 yield Unreachable(folder, path, cause_of(error))
+
+
+def _not_music(
+    folder: Path, path: Path, entry: os.DirEntry[str], held: _Directory
+) -> FoundSheet | PassedOver:
+    if entry.is_symlink():
+        path.stat()  # it may lead to a folder on a drive that is away
+    suffix = path.suffix.lower()
+    if is_junk(entry.name) or not entry.is_file():
+        return PassedOver(folder, path, "system file")
+    if suffix == ".cue":
+        return FoundSheet(path, Stamp.of(path))
+    if suffix in PICTURE_SUFFIXES:
+        held.pictures.append(path)
+        return PassedOver(folder, path, "picture")
+    return PassedOver(folder, path, suffix if 1 < len(suffix) <= 12 else "other file")
+
+
+def _fronts(held: _Directory, is_album: bool) -> Pictures:
+    """A lone picture among downloads could be anybody's photograph."""
+    fronts = front_pictures(held.pictures, or_only=is_album)
+    for artwork in (path for path in held.deeper if path.name.lower() in _ARTWORK_FOLDERS):
+        with suppress(OSError):
+            files = (
+                path for path in artwork.iterdir() if path.is_file() and not is_junk(path.name)
+            )
+            scans = sorted(path for path in files if path.suffix.lower() in PICTURE_SUFFIXES)
+            fronts += front_pictures(scans, or_only=False)
+    return _stamped(fronts)
+
+
+def _stamped(pictures: Iterable[Path]) -> Pictures:
+    stamped = []
+    for path in pictures:
+        with suppress(OSError):
+            stamped.append((path, Stamp.of(path)))
+    return tuple(stamped)
 
 
 def cause_of(error: OSError) -> str:

@@ -14,10 +14,10 @@ _MOST_CANDIDATES = 6
 
 # Of copies that arrive together, the first names the track: a tagged one, and the biggest of those.
 _NEW = """
-SELECT digest FROM files WHERE digest NOT NULL AND digest NOT IN (SELECT digest FROM identities)
-GROUP BY digest
-ORDER BY digest NOT IN (SELECT digest FROM former_identities), count(title) = 0, max(size) DESC,
-    digest
+SELECT parts.digest FROM parts JOIN files USING (folder, path)
+WHERE parts.digest NOT IN (SELECT digest FROM identities) GROUP BY parts.digest
+ORDER BY parts.digest NOT IN (SELECT digest FROM former_identities), NOT max(is_titled),
+    max(size) DESC, parts.digest
 """
 # Only one copy stands for each track, or a chain of small differences could add up to a big one.
 _LEADERS = """

@@ -8,16 +8,14 @@ import threading
 import time
 from collections.abc import Callable, Generator, Iterable
 from multiprocessing.connection import wait
-from pathlib import Path
 from typing import Any
 
-from earmark_export.collection.walk import Found
-from earmark_export.workers.extractor import Extractor, Job, Outcome, Skipped
+from earmark_export.workers.extractor import Extractor, Job, Outcome, Skipped, Task
 
 TIMEOUT_S = 60.0  # without any progress; a long file may take as long as it needs
 TICK_S = 1.0
 
-Outcomes = Generator[tuple[Found, Outcome], None, None]
+Outcomes = Generator[tuple[Task, Outcome], None, None]
 
 _MOST_ON_WINDOWS = 60  # it cannot wait on more handles at once
 
@@ -30,13 +28,13 @@ class Worker:
         self._process: Any = None
         self.connection: Any = None
 
-    def begin(self, path: Path, *, is_retry: bool = False) -> None:
-        self._path, self._is_retry = path, is_retry
+    def begin(self, task: Task, *, is_retry: bool = False) -> None:
+        self._task, self._is_retry = task, is_retry
         self._silent_s, self._polled_at = 0.0, time.monotonic()
         if self._process is None:
             self._start()
         try:
-            self.connection.send(path)
+            self.connection.send(task)
         except OSError:
             self._process.kill()  # it died while idle, as the next poll will find
 
@@ -55,7 +53,7 @@ class Worker:
             self.stop()
             if self._is_retry:
                 return Skipped("the decoder crashed", may_pass=True)
-            self.begin(self._path, is_retry=True)  # it may have been killed from outside
+            self.begin(self._task, is_retry=True)  # it may have been killed from outside
         if self._silent_s > TIMEOUT_S:
             self.stop()
             return Skipped(f"the decoder hung for {TIMEOUT_S:g} seconds", may_pass=True)
@@ -115,16 +113,16 @@ def usable_cores() -> int:
     return os.cpu_count() or 1
 
 
-def extract_here(files: Iterable[Found], job: Job, *, jobs: int) -> Outcomes:
+def extract_here(tasks: Iterable[Task], job: Job, *, jobs: int) -> Outcomes:
     """Yield outcomes as they come. Closing the generator stops the workers."""
-    waiting = iter(files)
+    waiting = iter(tasks)
     workers = [Worker(job) for _ in range(min(jobs, _MOST_ON_WINDOWS) if os.name == "nt" else jobs)]
-    busy: dict[Worker, Found] = {}
+    busy: dict[Worker, Task] = {}
 
     def assign(worker: Worker) -> None:
-        if file := next(waiting, None):
-            busy[worker] = file
-            worker.begin(file.path)
+        if task := next(waiting, None):
+            busy[worker] = task
+            worker.begin(task)
 
     try:
         for worker in workers:
@@ -133,9 +131,9 @@ def extract_here(files: Iterable[Found], job: Job, *, jobs: int) -> Outcomes:
             wait([worker.connection for worker in busy], TICK_S)
             for worker in list(busy):
                 if (outcome := worker.poll()) is not None:
-                    file = busy.pop(worker)
+                    task = busy.pop(worker)
                     assign(worker)  # first, so that it works while the outcome is stored
-                    yield file, outcome
+                    yield task, outcome
     finally:
         for worker in workers:
             worker.stop()

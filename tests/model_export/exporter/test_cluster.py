@@ -82,4 +82,4 @@ def test_a_missing_dask_is_named(export, monkeypatch):
     export.add(1)
     monkeypatch.setitem(sys.modules, "distributed", None)
     export(export.music, "--scheduler", "unused", status=2)
-    assert "earmark[cluster]" in export.err
+    assert "pip install '.[cluster]'" in export.err

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from earmark_export.collection.digest import audio_digest
-from earmark_export.collection.tags import read_tags
+from earmark_export.collection.tags import read_embedded
 from tests.support.encoding import SUFFIXES, save, wav_header
 from tests.support.exporting import song
 
@@ -47,7 +47,7 @@ def test_the_digest_follows_the_audio_and_not_the_tags(tmp_path, kind):
         for name, audio in [("one", samples), ("other", altered)]
     )
     short, long = with_title(one, "Short"), with_title(one, "Long " * 80)
-    assert read_tags(short).title == "Short"
+    assert read_embedded(short).tags["title"] == "Short"
     assert audio_digest(short) == audio_digest(long) != audio_digest(with_title(other, "Other!"))
 
 

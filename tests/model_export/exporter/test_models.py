@@ -1,4 +1,6 @@
+from earmark.fingerprint.model import Model
 from earmark_export import ingest
+from earmark_export.catalogue import settings
 from tests.support.databases import paths, snapshot, tiny_model
 from tests.support.exporting import write_song
 
@@ -23,7 +25,7 @@ def test_a_model_is_remembered_even_when_its_file_has_gone(export):
     export.add(2)
     export()
     assert model_of(export) == OTHER and len(export.decoded) == 1
-    assert "default model" not in export.out
+    assert "better model" not in export.out
 
 
 def test_a_new_default_network_waits_to_be_asked_for_and_keeps_the_ids(export):
@@ -36,6 +38,14 @@ def test_a_new_default_network_waits_to_be_asked_for_and_keeps_the_ids(export):
     assert export("--model", "default") == before
     assert model_of(export) == OTHER and len(export.decoded) == 2
     assert "--model default" not in export.out
+
+
+def test_an_earlier_default_that_was_given_by_name_is_known_to_be_superseded(export, monkeypatch):
+    export.add(1)
+    former = frozenset({Model(OTHER).network_id})
+    monkeypatch.setattr(settings, "_SUPERSEDED_NETWORKS", former)
+    export(export.music, "--model", other_model(export))
+    assert "better model" in export.out and model_of(export) == OTHER
 
 
 def test_a_new_calibration_of_the_default_network_is_taken_up_at_once(export):

@@ -64,6 +64,48 @@ def test_covers_and_junk_are_passed_over_quietly(export):
     assert "0 skipped" in export.out
 
 
+def test_bins_and_snapshots_are_left_out_and_all_that_is_passed_over_is_counted(export):
+    bins = ["@Recycle", ".recycle", "#recycle", "@Recently-Snapshot", "$RECYCLE.BIN", ".snapshot"]
+    for name in bins:
+        export.add(1, below=f"{name}/album")
+    export.add(2, below="ZZ/Recycler")
+    export.add(3, below="Trash")
+    for name in ("a.log", "b.LOG", "disc.sacd"):
+        (export.music / name).write_text("text")
+    assert set(export(export.music)) == {"music/ZZ/Recycler/2.flac", "music/Trash/3.flac"}
+    assert "Passed over: 6 bins or snapshots, 2 .log, 1 .sacd" in export.out
+
+
+@pytest.mark.parametrize(
+    ("pattern", "left"),
+    [
+        ("podcasts", "34"),
+        ("Podcasts/", "34"),
+        ("music/Podcasts/*", "34"),
+        ("*/Old/2.*", "134"),
+        ("[13].FLAC", "24"),
+        ("Live [FLAC]", "124"),
+        ("*music*", "1234"),
+        ("{music}/4.flac", "123"),
+    ],
+)
+def test_a_pattern_excludes_files_and_folders(export, pattern, left):
+    for seed, below in enumerate(["Podcasts", "Podcasts/Old", "Live [FLAC]", "."], 1):
+        write_song(export.music / below / f"{seed}.flac", song(seed, 2))
+    tracks = export(export.music, "--exclude", pattern.format(music=export.music))
+    assert "".join(sorted(track.title for track in tracks.values())) == left
+
+
+def test_exclusions_add_up_drop_known_tracks_and_are_remembered_until_cleared(export):
+    export.add(1, 2)
+    other = write_song(export.root / "other/3.flac", 3).parent
+    export(export.music, other)
+    assert len(export("--exclude", "3.*")) == 2  # though that leaves its folder with no music
+    assert "1 removed" in export.out and "1 excluded by 3.*" in export.out
+    assert len(export("--exclude", "2.*", "--exclude", "x")) == len(export()) == 1
+    assert len(export("--clear-excludes")) == 3
+
+
 def test_links_are_followed_once_and_loops_not_at_all(export):
     export.add(1, below="real")
     write_song(export.root / "elsewhere/2.flac", 2)
@@ -122,7 +164,8 @@ def test_files_as_people_have_them_are_exported_with_their_tags_or_named(export,
     for path in folder.iterdir():
         if track := tracks.get(f"tagged/{path.name}"):
             tag = TinyTag.get(path)
-            assert (track.title, track.artist) == (tag.title or path.stem, tag.artist)
+            assert track.title == (tag.title or path.stem)
+            assert (track.artist or "").split("; ")[0] == (tag.artist or "")
         else:
             assert f"skipped {path}: " in export.out or f"duplicate {path}: " in export.out
     assert "the decoder" not in export.out

@@ -77,9 +77,9 @@ def test_another_programs_database_is_left_alone(export):
 def test_a_catalogue_from_the_future_is_refused(export):
     export.add(1)
     export(export.music)
-    run_sql(export.catalogue, "PRAGMA user_version = 2")
+    run_sql(export.catalogue, "PRAGMA user_version = 3")
     export(status=2)
-    assert "has format 2, and this Earmark reads up to 1" in export.err
+    assert "has format 3, and this Earmark reads up to 2" in export.err
 
 
 def test_decayed_fingerprints_in_the_catalogue_never_reach_a_database(export):

@@ -11,7 +11,7 @@ from tqdm import tqdm
 from earmark.audio.files import stream_file
 from earmark.errors import EarmarkError
 from earmark.units import RATE_HZ, Samples
-from earmark_export.collection.walk import Found, Walk
+from earmark_export.collection.walk import Found, Unreachable, Walk
 
 MOST_RECORDINGS = 100
 MOST_PASSAGES = 200  # in all: about 100 minutes, or 130 MB
@@ -51,7 +51,7 @@ def _files(walk: Walk, skip: Skip) -> Iterator[Path]:
     for entry in walk:
         if isinstance(entry, Found):
             yield entry.path
-        else:
+        elif isinstance(entry, Unreachable):
             skip(entry.path, entry.cause)
 
 
