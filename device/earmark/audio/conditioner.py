@@ -44,25 +44,25 @@ class Mixdown:
             return blocks[:, :, 0]
         # Differences ignore a DC offset, and favour the band that is fingerprinted over the bass.
         probes = np.diff(np.ascontiguousarray(blocks[:, :: self._stride].transpose(0, 2, 1)))
-        return (blocks @ self.weigh(probes)[:, :, None])[:, :, 0]
+        return (blocks @ self.weigh(probes @ probes.transpose(0, 2, 1))[:, :, None])[:, :, 0]
 
-    def weigh(self, probes: Floats) -> Floats:
-        """Turn some of each block's sound, shaped (blocks, channels, count), into its weights."""
-        covariances = probes @ probes.transpose(0, 2, 1)
-        powers = np.trace(covariances, axis1=1, axis2=2)
-        covariances /= np.maximum(powers, 1e-30)[:, None, None]  # loud and quiet count alike
-        return np.stack([self._follow(covariance) for covariance in covariances])
-
-    def _follow(self, covariance: Floats) -> Floats:
-        self._covariance *= 1 - 1 / _MEMORY_BLOCKS
-        self._covariance += covariance
-        together, apart = self._covariance.sum(), self._covariance.trace()
-        if together >= _SOUND * apart:
-            self.weights = self._plain
-        elif together < _CANCELLING * apart:
-            agrees = self._covariance[self._covariance.diagonal().argmax()] >= 0
-            self.weights = np.where(agrees == agrees[0], self._plain, -self._plain)
-        return self.weights
+    def weigh(self, covariances: Floats) -> Floats:
+        """Turn each block's covariance between channels into the channels' weights."""
+        powers = np.maximum(np.trace(covariances, axis1=1, axis2=2), 1e-30)
+        recent = (covariances / powers[:, None, None]).astype(float)  # loud and quiet count alike
+        for covariance in recent:
+            covariance += (1 - 1 / _MEMORY_BLOCKS) * self._covariance
+            self._covariance = covariance
+        together, apart = recent.sum(axis=(1, 2)), np.trace(recent, axis1=1, axis2=2)
+        weights = []
+        for block, is_sound in enumerate((together >= _SOUND * apart).tolist()):
+            if is_sound:
+                self.weights = self._plain
+            elif together[block] < _CANCELLING * apart[block]:
+                agrees = recent[block, recent[block].diagonal().argmax()] >= 0
+                self.weights = np.where(agrees == agrees[0], self._plain, -self._plain)
+            weights.append(self.weights)
+        return np.array(weights)
 
 
 class Conditioner:
