@@ -38,7 +38,7 @@ class Status:
         now: Message = {"playing": None, "position": None, "paused": self._loop.paused}
         if not (play := listener.playing):
             return now | {"reason": self._why_nothing_plays()}
-        position = round(play.offset + (listener.stream_time - play.stream_time) * play.speed, 1)
+        position = round(listener.position or 0.0, 1)
         playing = self._loop.dated(play).to_json()
         return now | {"playing": playing, "position": position, "reason": None}
 

@@ -1,30 +1,34 @@
-"""Searches a stream while nothing is being followed."""
+"""Searches a stream while nothing is being followed: when, in which windows, at what pitch."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import count
 from math import inf
 
 import numpy as np
 
-from earmark.plays.buffer import SEARCHED_STEPS, FingerprintBuffer
+from earmark.plays.buffer import FingerprintBuffer
 from earmark.plays.follower import ROW_DOUBT, Follower
 from earmark.search.alignment import align
 from earmark.search.heard import Heard
 from earmark.search.library import Library
 from earmark.search.matcher import NEARLY, Matcher, Verdict, odds_of
-from earmark.search.pitch import PROMISING, best_pitch, likely_pitches
+from earmark.search.pitch import PROMISING, best_pitch, likely_pitches, plays_true, scout
 from earmark.search.voting import Candidates
 from earmark.units import STEP_S
 
-# A short window answers soon, and a long one hears through noise. Each with its period, in blocks.
-WINDOWS = ((22, 1), (44, 2), (SEARCHED_STEPS, 4))
-
+# A short window answers soon, and a long one hears through a crowd. Each is so many steps long,
+# and is due every so many blocks: 2, 4, 10, 30 and 60 seconds.
+_SHORT_WINDOWS = {22: 1, 44: 2, 108: 4}
+_WINDOWS = _SHORT_WINDOWS | {323: 16, 646: 32}
 _FEWEST_STEPS = 12
+
 _PROBE_BLOCKS = 10
-_FIRST_PROBE_BLOCK = 9
-_EAGER_PROBES, _EAGER_PERIOD, _IDLE_PERIOD, _SKIMMING_PERIOD = 4, 3, 20, 32
+_EAGER_PROBES, _EAGER_PERIOD = 3, 9  # after a play or a rest, when a new record is likeliest
+_MUSIC_PERIOD, _SKIMMING_PERIOD, _TALK_PERIOD = 20, 40, 80
 _TUNING_PERIOD = 8
+_CLEAR_STRENGTH = 3.0  # a weaker match is too vague about its pitch
 _SAME_PITCH = 0.045
+_FORGETTING_BLOCKS = 54  # twenty seconds, after which a deck's last pitch is no longer assumed
 
 _LARGE_ROWS = 250_000  # about 500 tracks, where the index becomes most of the work
 _ALERT_BLOCKS = 27  # ten seconds
@@ -79,96 +83,121 @@ class Detection:
         ]
 
 
-class Detector:
-    """Asks of each block whether its windows match, and now and then tries another pitch.
+@dataclass(frozen=True)
+class Context:
+    """What the listener knows that bears on a search."""
 
-    In a large library, ten fruitless seconds make it skim, until something looks like a match.
+    since_s: float  # what an earlier play explains is no evidence for the next
+    lost: Follower | None  # the current play's, whose track is favoured
+    is_music: bool | None
+    is_sure: Callable[[Detection], bool]
+
+
+class Detector:
+    """Asks of each block whether its windows match, and now and then tries other pitches.
+
+    Ten fruitless seconds make it ask half as often, until something looks like a match, if no
+    music is audible or the library is large. A large one is then also skimmed.
     """
 
     def __init__(self, matcher: Matcher) -> None:
         self._matcher = matcher
-        self._block = 0
-        self._next_probe = _FIRST_PROBE_BLOCK
-        self._next_tuning = _FIRST_PROBE_BLOCK
-        self._probes = count()
-        self._alert_until = _ALERT_BLOCKS if matcher.library.starts[-1] > _LARGE_ROWS else inf
+        self._is_large = matcher.library.starts[-1] > _LARGE_ROWS
+        self._block = self._probes = self._probed_at = 0
+        self._tuned_at = -_TUNING_PERIOD // 2
+        self._alert_until = _ALERT_BLOCKS
 
     def search(
-        self, buffer: FingerprintBuffer, favoured: int | None, *, since_s: float, everywhere: bool
-    ) -> Detection | None:
-        """The best detection after `since_s`, in the windows that are due or in all of them."""
+        self, buffer: FingerprintBuffer, context: Context, *, last: bool = False
+    ) -> tuple[Detection | None, FingerprintBuffer]:
+        """What is sure, if anything, and the buffer at the pitch to go on with."""
         self._block += 1
-        if self._is_skimming and not everywhere:
-            if self._block % 2:  # two blocks' skimmed steps cost the index what one block's would
+        if last:
+            best = self._best(buffer, context, list(_WINDOWS))
+            return best if best and context.is_sure(best) else None, buffer
+        best = self._in_due_windows(buffer, context)
+        sure = best if best and context.is_sure(best) else None
+        for pitch in self._other_pitches(buffer, context, best, is_sure=sure is not None):
+            retuned = buffer.retuned(pitch)
+            again = self._best(retuned, context, list(_SHORT_WINDOWS))
+            if again and context.is_sure(again):
+                return again, retuned
+            if _odds(again) >= _WAKING_ODDS:
+                self._probes = min(self._probes, _EAGER_PROBES - 1)  # a little more may settle it
+        if not sure and buffer.pitch and self._block == _FORGETTING_BLOCKS:
+            buffer = buffer.retuned(0.0)
+        return sure, buffer
+
+    def latest(self, buffer: FingerprintBuffer, follower: Follower) -> Detection | None:
+        """The best in the last four seconds, at about that follower's speed but with no favour."""
+        steps = sorted(_WINDOWS)[1]
+        return _placed(buffer.judge(steps, tempo=follower.speed), buffer, steps)
+
+    def _is_skimming(self, context: Context) -> bool:
+        return self._block > self._alert_until and (self._is_large or context.is_music is False)
+
+    def _in_due_windows(self, buffer: FingerprintBuffer, context: Context) -> Detection | None:
+        due = [steps for steps, period in _WINDOWS.items() if self._block % period == 0]
+        if self._is_skimming(context):
+            if self._block % 2:
                 return None
-            skimmed = self._best(buffer, favoured, since_s, everywhere=False, skim=True)
-            if odds_of(skimmed.verdict if skimmed else None) < _WAKING_ODDS:
+            skimmed = self._best(buffer, context, due, skim=self._is_large)
+            if _odds(skimmed) < _WAKING_ODDS:
                 return skimmed
             self._alert_until = self._block + _ALERT_BLOCKS
-        return self._best(buffer, favoured, since_s, everywhere=everywhere, skim=False)
-
-    def latest(self, buffer: FingerprintBuffer) -> Detection | None:
-        """The best in the last four seconds, with no favour."""
-        return _detect(buffer, WINDOWS[1][0], None, skim=False)
-
-    @property
-    def _is_skimming(self) -> bool:
-        return self._block > self._alert_until
+        return self._best(buffer, context, due)
 
     def _best(
-        self,
-        buffer: FingerprintBuffer,
-        favoured: int | None,
-        since_s: float,
-        *,
-        everywhere: bool,
-        skim: bool,
+        self, buffer: FingerprintBuffer, context: Context, windows: list[int], *, skim: bool = False
     ) -> Detection | None:
-        longest = min(len(buffer.heard), int((buffer.end_s - since_s) / STEP_S) - 1)
-        due = {
-            min(steps, longest)
-            for steps, period in WINDOWS
-            if everywhere or self._block % period == 0
-        }
-        detections = [
-            detection
-            for steps in sorted(due)
-            if steps >= _FEWEST_STEPS and (detection := _detect(buffer, steps, favoured, skim))
-        ]
-        return max(detections, key=lambda detection: odds_of(detection.verdict), default=None)
+        fresh = int((buffer.end_s - context.since_s) / STEP_S) - 1
+        longest = min(len(buffer.heard), fresh, self._matcher.longest_steps)
+        lost, best = context.lost, None
+        favoured, tempo = (lost.track, round(lost.speed, 2)) if lost else (None, None)
+        for steps in sorted({min(steps, longest) for steps in windows}):
+            if steps >= _FEWEST_STEPS:
+                verdict = buffer.judge(steps, tempo=tempo, favoured=favoured, skim=skim)
+                best = max(best, _placed(verdict, buffer, steps), key=_odds)
+        return best
 
-    def better_pitch(self, buffer: FingerprintBuffer, best: Detection | None) -> float | None:
-        """A pitch at which the buffer would hear more, if it is time to try one and it does."""
-        odds = odds_of(best.verdict if best else None)
-        if odds >= PROMISING and self._block >= self._next_tuning:
-            self._next_tuning = self._block + _TUNING_PERIOD
-            return self.probe(buffer, buffer.pitch, PROMISING)
-        if self._block < self._next_probe:
-            return None
-        probe = next(self._probes)
-        period = _SKIMMING_PERIOD if self._is_skimming else _IDLE_PERIOD
-        self._next_probe = self._block + (_EAGER_PERIOD if probe < _EAGER_PROBES else period)
-        pitches = [
-            pitch
-            for pitch in (0.0, *likely_pitches(buffer.power(_PROBE_BLOCKS)))
-            if abs(pitch - buffer.pitch) > _SAME_PITCH
-        ]
-        return self.probe(buffer, pitches[probe % len(pitches)], max(odds, PROMISING))
+    def _other_pitches(
+        self, buffer: FingerprintBuffer, context: Context, best: Detection | None, *, is_sure: bool
+    ) -> Iterator[float]:
+        """Where the buffer might hear more: near its own pitch, and then far from it."""
+        is_promising = _odds(best) >= PROMISING and self._block >= self._tuned_at + _TUNING_PERIOD
+        is_probing = not is_sure and self._block >= self._probed_at + self._probe_period(context)
+        if not (is_sure or is_promising or is_probing):
+            return
+        matcher, power = self._matcher, buffer.power(_PROBE_BLOCKS)
+        leads = []
+        if is_sure or is_promising:
+            self._tuned_at = self._block
+            near = matcher.search(power, buffer.pitch)
+            least = _CLEAR_STRENGTH if is_sure else PROMISING
+            is_same = near and best and near.track == best.verdict.track
+            if near and is_same and near.strength >= least and not plays_true(power, near):
+                leads.append(near)
+        if is_probing:
+            self._probes, self._probed_at = self._probes + 1, self._block
+            pitches = [p for p in (0.0, *likely_pitches(power)) if abs(p - buffer.pitch) > 0.1]
+            far = scout(matcher, power, pitches)
+            if far and far.strength >= PROMISING:
+                leads.append(far)
+        for lead in leads:
+            if abs((pitch := best_pitch(matcher, power, lead)) - buffer.pitch) > _SAME_PITCH:
+                yield pitch
 
-    def probe(self, buffer: FingerprintBuffer, pitch: float, least_odds: float) -> float | None:
-        """The best pitch near `pitch`, if recent audio matches there and the buffer is off it."""
-        power = buffer.power(_PROBE_BLOCKS)
-        verdict = self._matcher.search(power, pitch, skim=self._is_skimming)
-        if verdict is None or odds_of(verdict) < least_odds:
-            return None
-        pitch = best_pitch(self._matcher, power, verdict)
-        is_near = abs(pitch - buffer.pitch) < _SAME_PITCH
-        return None if is_near else pitch
+    def _probe_period(self, context: Context) -> int:
+        if self._probes < _EAGER_PROBES:
+            return _EAGER_PERIOD
+        if context.is_music is False:
+            return _TALK_PERIOD
+        return _SKIMMING_PERIOD if self._is_skimming(context) else _MUSIC_PERIOD
 
 
-def _detect(
-    buffer: FingerprintBuffer, steps: int, favoured: int | None, skim: bool
-) -> Detection | None:
-    if not (verdict := buffer.search(steps, favoured=favoured, skim=skim)):
-        return None
-    return Detection(verdict, buffer.start_s(steps), buffer.heard[-steps:])
+def _placed(verdict: Verdict | None, buffer: FingerprintBuffer, steps: int) -> Detection | None:
+    return Detection(verdict, buffer.start_s(steps), buffer.heard[-steps:]) if verdict else None
+
+
+def _odds(detection: Detection | None) -> float:
+    return odds_of(detection.verdict) if detection else -inf

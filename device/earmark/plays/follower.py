@@ -6,11 +6,12 @@ from collections import deque
 import numpy as np
 
 from earmark.plays.buffer import FingerprintBuffer
-from earmark.search.alignment import vertex
+from earmark.search.alignment import parabola, vertex
 from earmark.search.library import Library
 from earmark.units import ROW_S, STEP_S, Floats
 
 ROW_DOUBT = 1.0  # a row counts for a track only if it beats chance by this much
+CLEAR = 2.5  # a strength that a song has unless it lies under a crowd
 
 _FULL_CREDIT = 6.0
 _HOLDING_CREDIT = 3.5
@@ -104,7 +105,8 @@ class Follower:
 
     def _keep_time(self, late_s: float) -> None:
         self._row_s += _PHASE_GAIN * late_s
-        self.speed *= 1 - _SPEED_GAIN * late_s / ROW_S
+        if self._mean_ratio > CLEAR:  # a faint song would only shake it
+            self.speed *= 1 - _SPEED_GAIN * late_s / ROW_S
 
     def _move_on(self, rows: int) -> None:
         self._row += rows
@@ -141,8 +143,7 @@ class Rival:
 
 def _fit(cosines: Floats, peak: float) -> float:
     """A row's cosine at `peak`, between heard steps at -1, 0 and 1."""
-    before, middle, after = cosines.tolist()
-    top = middle + peak * (after - before) / 2 + peak**2 * ((before + after) / 2 - middle)
+    top = float(parabola(*cosines, np.array(peak)))
     # With no room to blur it, the true peak is sharper than a parabola.
     return top + 0.09 * min(abs(peak), 0.5) * top**4
 

@@ -5,12 +5,14 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from earmark.audio.arrays import ArrayConditioner
 from earmark.events import Ended, Event, Started, Track, utc_now
 from earmark.fingerprint.framer import Framer
 from earmark.fingerprint.mclt import Spectra
 from earmark.plays.buffer import Block, FingerprintBuffer
-from earmark.plays.detector import Detection, Detector
+from earmark.plays.detector import Context, Detection, Detector
 from earmark.plays.follower import Rival
 from earmark.plays.gate import MusicDetector, NoiseGate
 from earmark.plays.play import Play, PreviousPlay, album_being_played, new_play_id
@@ -40,6 +42,7 @@ class Listener:
         self._now = now
         self._matcher = Matcher(library)
         self._detector = Detector(self._matcher)
+        self._conditioner = ArrayConditioner()
         self._blocks = Framer(length=BLOCK, hop=BLOCK)
         self._block_end_s = 0.0
         self._spectra: Spectra | None = None
@@ -55,6 +58,12 @@ class Listener:
     @property
     def playing(self) -> Started | None:
         return self._play.started if self._play else None
+
+    @property
+    def position(self) -> float | None:
+        """The place in the playing track now, which follows a seek or a fader."""
+        play = self._play
+        return play.follower.position_s(self.stream_time) if play else None
 
     @property
     def in_progress(self) -> Ended | None:
@@ -73,9 +82,9 @@ class Listener:
         music = self._music
         return bool(self._play or (music and music.is_music))
 
-    def push(self, samples: Samples) -> list[Event]:
-        self.stream_time += len(samples) / RATE_HZ
-        return [event for block in self._blocks.push(samples) for event in self._hear(block)]
+    def push(self, samples: ArrayLike, *, rate_hz: int = RATE_HZ) -> list[Event]:
+        """Take an array shaped (frames,) or (frames, channels), of floats or integers."""
+        return self._push(self._conditioner.push(samples, rate_hz=rate_hz))
 
     def skip(self, seconds: float) -> list[Event]:
         """Move on over audio that was dropped, or never heard."""
@@ -87,7 +96,7 @@ class Listener:
 
     def finish(self) -> list[Event]:
         """Hear out the last moments, and end the current play."""
-        events: list[Event] = []
+        events = self._push(self._conditioner.finish())
         self._block_end_s = self.stream_time
         if self._buffer:
             self._buffer.finish()
@@ -99,7 +108,7 @@ class Listener:
         self._matcher = Matcher(library)
         self._detector = Detector(self._matcher)
         if self._buffer:
-            self._buffer = self._buffer.heard_by(self._matcher)
+            self._buffer = self._buffer.heard_again(self._matcher, self._pitch)
         if self._play:
             self._play.follower.let_go()
             self._play.rivals.clear()
@@ -109,6 +118,10 @@ class Listener:
         last_heard_s = self.stream_time - max(0.0, ago_s)
         self._previous = PreviousPlay(replace(ended, stream_time=last_heard_s), last_heard_s)
         self._copies = [ended.track]
+
+    def _push(self, samples: Samples) -> list[Event]:
+        self.stream_time += len(samples) / RATE_HZ
+        return [event for block in self._blocks.push(samples) for event in self._hear(block)]
 
     def _hear(self, samples: Samples) -> list[Event]:
         buffer = self._fingerprint(samples)
@@ -142,7 +155,7 @@ class Listener:
             self._buffer = FingerprintBuffer(self._matcher, start_s=start_s, pitch=self._pitch)
             self._detector = Detector(self._matcher)
         while self._unheard:
-            self._buffer.push(self._unheard.popleft())
+            self._buffer.hear(self._unheard.popleft())
         return self._buffer
 
     def _decide(self, buffer: FingerprintBuffer, *, last: bool = False) -> list[Event]:
@@ -156,33 +169,17 @@ class Listener:
             if play.follower.holding or any(rival.follower.holding for rival in play.rivals):
                 self._detector = Detector(self._matcher)
                 return []
-        detection, buffer = self._detect(buffer, last=last)
+        context = Context(
+            since_s=self._explained_until_s(),
+            lost=play.follower if play else None,
+            is_music=self._music.is_music if self._music else None,
+            is_sure=self._is_sure,
+        )
+        detection, buffer = self._detector.search(buffer, context, last=last)
+        self._buffer, self._pitch = buffer, buffer.pitch
         return self._accept(detection, buffer) if detection else []
 
-    def _detect(
-        self, buffer: FingerprintBuffer, *, last: bool
-    ) -> tuple[Detection | None, FingerprintBuffer]:
-        """What is sure, if anything, and the buffer at the pitch at which it was heard."""
-        favoured = self._play.follower.track if self._play else None
-        since_s = self._explained_until_s()
-        detection = self._detector.search(buffer, favoured, since_s=since_s, everywhere=last)
-        is_sure = self._is_sure(detection)
-        is_new = is_sure and not self._is_current(detection)
-        pitch = None
-        if is_new and not last:
-            pitch = self._detector.probe(buffer, buffer.pitch, -np.inf)
-        elif not (is_sure or last):
-            pitch = self._detector.better_pitch(buffer, detection)
-        if pitch is not None:
-            retuned = buffer.retuned(pitch)
-            again = self._detector.search(retuned, favoured, since_s=since_s, everywhere=True)
-            if self._is_sure(again) or not is_new:
-                buffer = self._buffer = retuned
-                self._pitch, detection = pitch, again
-        return detection if self._is_sure(detection) else None, buffer
-
     def _explained_until_s(self) -> float:
-        """What an earlier play explains is no evidence for the next."""
         if self._play:
             return self._play.follower.last_heard_s
         return self._previous.last_heard_s if self._previous else -ROW_S
@@ -190,22 +187,17 @@ class Listener:
     def _track_of(self, detection: Detection) -> Track:
         return self._matcher.library.track(detection.verdict.track)
 
-    def _is_current(self, detection: Detection | None) -> bool:
-        if not (detection and self._play):
-            return False
-        return self._track_of(detection).id == self._play.started.track.id
-
-    def _is_sure(self, detection: Detection | None) -> bool:
-        odds = odds_of(detection.verdict if detection else None)
+    def _is_sure(self, detection: Detection) -> bool:
+        odds = odds_of(detection.verdict)
         if odds >= self._matcher.calibration.stream_thresholds[self._sensitivity]:
             return True
         return odds >= _SAME_TRACK_ODDS and self._play_continued_by(detection) is not None
 
-    def _play_continued_by(self, detection: Detection | None) -> Play | None:
+    def _play_continued_by(self, detection: Detection) -> Play | None:
         """The current play, if this is its track again and not another play of it."""
-        if detection and self._play and self._is_current(detection):
-            is_replay = self._play.is_replayed_by(detection, self._matcher.library)
-            return None if is_replay else self._play
+        play = self._play
+        if play and self._track_of(detection).id == play.started.track.id:
+            return None if play.is_replayed_by(detection, self._matcher.library) else play
         return None
 
     def _accept(self, detection: Detection, buffer: FingerprintBuffer) -> list[Event]:
@@ -240,7 +232,7 @@ class Listener:
         """A search confirms the rival: it may have won only by following the right one of a
         passage's repeats, where the announced track was being followed at a wrong one.
         """
-        detection = self._detector.latest(buffer)
+        detection = self._detector.latest(buffer, winner.follower)
         if detection and detection.verdict.track == winner.follower.track:
             return self._replace(play, winner)
         play.rivals[play.rivals.index(winner)] = Rival(winner.follower)

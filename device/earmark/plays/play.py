@@ -6,12 +6,11 @@ from dataclasses import dataclass, field
 
 from earmark.events import Ended, Started, Track
 from earmark.plays.detector import Detection
-from earmark.plays.follower import Follower, Rival
+from earmark.plays.follower import CLEAR, Follower, Rival
 from earmark.search.library import Library
 
 PATIENCE_S = 11.2  # outlasts a gap of 8 s and the finding again, yet ends a play within 12 s
 _FAINT_PATIENCE_S = 60.0  # under a crowd, a soft passage is not heard at all
-_CLEAR = 2.5  # a follower's strength
 _START_S = 10
 _MOST = 0.5
 _NEARLY_ALL = 0.9
@@ -45,7 +44,7 @@ class Play:
     def is_over(self, now_s: float) -> bool:
         follower = self.follower
         has_more = follower.position_s(now_s) < self.started.track.duration
-        is_masked = follower.strength < _CLEAR and has_more
+        is_masked = follower.strength < CLEAR and has_more
         return now_s - follower.last_heard_s > (_FAINT_PATIENCE_S if is_masked else PATIENCE_S)
 
     def is_replayed_by(self, detection: Detection, library: Library) -> bool:

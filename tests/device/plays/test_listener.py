@@ -134,6 +134,34 @@ def test_a_turntable_is_followed_and_the_next_record_found_at_once(speed):
     assert events[2].stream_time < 40 / speed + 5
 
 
+def test_two_decks_at_different_pitches_are_logged_once_each_through_a_long_crossfade():
+    first, second = change_speed(music(1), 1.07), change_speed(music(2), 0.93)
+    fade = np.sqrt(np.linspace(0, 1, 16 * RATE_HZ, dtype=np.float32))
+    blend = first[-len(fade) :] * fade[::-1] + second[: len(fade)] * fade
+    events = listen(first[: -len(fade)], blend, second[len(fade) :])
+    assert story(events) == plays("one", "two")
+    assert [event.speed for event in events[::2]] == pytest.approx([1.07, 0.93], abs=0.015)
+    assert [event.pitch for event in events[::2]] == pytest.approx([1.17, -1.26], abs=0.15)
+
+
+def test_a_fader_that_moves_during_a_play_is_followed():
+    speeds = np.interp(np.arange(36 * RATE_HZ) / RATE_HZ, [8, 24], [1, 1.08])
+    places, fine = np.cumsum(speeds), change_speed(music(1), 0.25)
+    listener = Listener(three_tunes())
+    events = listener.push(np.interp(4 * places, np.arange(len(fine)), fine))
+    assert listener.position == pytest.approx(places[-1] / RATE_HZ, abs=0.3)
+    events += listener.finish()
+    assert story(events) == plays("one")
+    assert events[1].played == pytest.approx(36, abs=1.5)
+
+
+def test_stereo_integers_at_another_rate_are_heard():
+    stereo = (change_speed(music(1, 0, 6), 0.25)[:, None] * [20_000, 20_000]).astype(np.int16)
+    listener = Listener(three_tunes())
+    assert story(listener.push(stereo, rate_hz=4 * RATE_HZ) + listener.finish()) == plays("one")
+    assert listener.stream_time == pytest.approx(6, abs=0.01)
+
+
 @settings(max_examples=5)
 @given(st.lists(st.floats(0, 1), max_size=20))
 def test_any_chunking_gives_the_same_events(places):
