@@ -15,7 +15,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from benchmarks.budget.endurance import measure_endurance
-from benchmarks.budget.processes import Broker, Daemon, start_station, usage, wait_until
+from benchmarks.budget.processes import Broker, Daemon, added_mb, start_station, usage, wait_until
 from benchmarks.budget.verdicts import READY_S, describe, peak_budget_mb, verdict
 
 STARTS = 5
@@ -78,9 +78,10 @@ def measure_with_child(daemon: Daemon, seconds: float) -> bool:
     if not (children := daemon.children()):
         raise SystemExit("the input is not open")
     used, child = daemon.usage(), usage(children[0])
+    child_mb = added_mb(children[0], parent=daemon.process.pid)
     print(f"daemon: {describe(used)}, {daemon.events_printed()} events")
-    print(f"child:  {describe(child)}, {child.private_mb:.1f} MB of it private")
-    print(f"both:   {used.peak_mb + child.private_mb:.1f} MB, counting shared pages once")
+    print(f"child:  {describe(child)}, {child_mb:.1f} MB of it not shared")
+    print(f"both:   {used.peak_mb + child_mb:.1f} MB, counting shared pages once")
     return verdict(f"peak of {used.peak_mb:.1f} MB", used.peak_mb <= peak_budget_mb(daemon))
 
 

@@ -3,6 +3,7 @@
 import contextlib
 import io
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -21,7 +22,6 @@ from earmark.control import client
 class Usage(NamedTuple):
     resident_mb: float
     peak_mb: float
-    private_mb: float  # what no other process maps
     descriptors: int
     threads: int
     cpu_s: float
@@ -29,7 +29,7 @@ class Usage(NamedTuple):
 
 def usage(pid: int) -> Usage:
     folder = Path(f"/proc/{pid}")
-    lines = ((folder / "status").read_text() + (folder / "smaps_rollup").read_text()).splitlines()
+    lines = (folder / "status").read_text().splitlines()
     fields = {line.split(":")[0]: line.split()[1:] for line in lines}
     ticks = (folder / "stat").read_text().rpartition(")")[2].split()[11:13]
 
@@ -39,11 +39,23 @@ def usage(pid: int) -> Usage:
     return Usage(
         resident_mb=megabytes("VmRSS"),
         peak_mb=megabytes("VmHWM"),
-        private_mb=megabytes("Private_Clean", "Private_Dirty"),
         descriptors=len(list((folder / "fd").iterdir())),
         threads=int(fields["Threads"][0]),
         cpu_s=sum(map(int, ticks)) / os.sysconf("SC_CLK_TCK"),
     )
+
+
+def added_mb(child: int, *, parent: int) -> float:
+    """A child's resident memory, less the pages of files that its parent maps too."""
+    shared = set(re.findall(r" (/.*)", Path(f"/proc/{parent}/maps").read_text()))
+    kilobytes, counted = 0, "Rss:"
+    for line in Path(f"/proc/{child}/smaps").read_text().splitlines():
+        name, value, *rest = line.split(maxsplit=5) if " " in line.strip() else (line, "")
+        if not name.endswith(":"):  # a mapping's first line
+            counted = "Anonymous:" if rest[-1] in shared else "Rss:"
+        elif name == counted:
+            kilobytes += int(value)
+    return kilobytes * 1024 / 1e6
 
 
 def wait_until(condition: Callable[[], object], what: str) -> None:

@@ -5,6 +5,7 @@ Surround discs were made so. Taken for samples, they are loud noise.
 
 import itertools
 import re
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
@@ -16,8 +17,9 @@ from earmark.audio.source import ChunkReader
 from earmark.units import Floats
 
 _RATES_HZ = (44_100, 48_000)
-_PROBE_FRAMES = 8192  # four of the longest DTS frames
-_FEWEST_SYNCS = 3
+_PROBE_FRAMES = 10_240  # five of the longest DTS frames
+_FEWEST_FRAMES = 3
+_LEAST_GAP_BYTES = 1024  # a DTS frame stands in for at least 256 stereo samples
 
 
 def unpack(pieces: Iterator[Decoded], run: Runner, *, live: bool = False) -> Iterator[Decoded]:
@@ -72,7 +74,10 @@ def _silent_count(frames: Floats) -> int:
 def _is_dts(held: list[Decoded]) -> bool:
     if not held or not all(map(_could_be_dts, held)):
         return False
-    return len(re.findall(DTS_SYNC, _to_words(_sound_of(held)))) >= _FEWEST_SYNCS
+    # Quiet music in opposite polarity holds the sync word too, but not at a frame's spacing.
+    gaps = np.diff([sync.start() for sync in re.finditer(DTS_SYNC, _to_words(_sound_of(held)))])
+    spacings = Counter(gaps[gaps >= _LEAST_GAP_BYTES].tolist())
+    return max(spacings.values(), default=0) >= _FEWEST_FRAMES
 
 
 def _to_words(frames: Floats) -> bytes:

@@ -29,7 +29,7 @@ def decode_pipe(source: Source, run: Runner, raw: RawFormat | None = None) -> It
 def _decode(source: Source, run: Runner, raw: RawFormat | None) -> Iterator[Decoded]:
     head = source.peek(HEAD_BYTES)
     if not head:
-        raise EarmarkError("empty: the pipe closed before any audio came")
+        raise EarmarkError("empty: it ended before any audio came")
     if wav.peek_header(source):
         yield from wav.decode(source)
     elif head.startswith(ogg.PAGE):

@@ -7,9 +7,10 @@ from earmark.audio.source import Source
 
 HEAD_BYTES = 12
 
-# In 16 or 14 bits to a word, in either byte order.
+# With the six set bits that follow it, in words of 16 and of 14 bits, in either byte order.
 DTS_SYNC = (
-    rb"\x7f\xfe\x80\x01|\xfe\x7f\x01\x80|\x1f\xff\xe8\x00\x07|\xff\x1f\x00\xe8[\xf0-\xff]\x07"
+    rb"\x7f\xfe\x80\x01[\xfc-\xff]|\xfe\x7f\x01\x80[\0-\xff][\xfc-\xff]"
+    rb"|\x1f\xff\xe8\x00\x07[\xf0-\xff]|\xff\x1f\x00\xe8[\xf0-\xff]\x07"
 )
 _LOSSLESS = rb"fLaC|FORM....AIF[FC]"
 _OTHERS = (

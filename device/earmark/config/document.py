@@ -44,7 +44,9 @@ class Locations(NamedTuple):
 
     def databases(self) -> list[Path]:
         """Those that the daemon searches. If there is none, the place where one should be."""
-        folders = [self.database, *self.other_databases, paths.learned_database(self.state_folder)]
+        folders = [self.database, *self.other_databases]
+        if os.access(learned := paths.learned_database(self.state_folder), os.R_OK):
+            folders.append(learned)  # the service's are closed to those outside its group
         return list(filter(paths.has_database, folders)) or [self.database]
 
 

@@ -57,7 +57,7 @@ class Reloader:
     def __init__(self, settings: Settings) -> None:
         learned = [paths.learned_database(settings.state_folder)] if settings.state_folder else []
         self.folders = [
-            WatchedFolder(path, is_learned=path.resolve() in map(Path.resolve, learned))
+            WatchedFolder(path, is_learned=os.path.realpath(path) in map(os.path.realpath, learned))
             for path in distinct([settings.database, *settings.other_databases, *learned])
         ]
         self._swap: Callable[[Databases], None] = lambda _: None

@@ -181,8 +181,9 @@ class UrlInput(ThreadedInput):
 
     def _decode_segments(self, playlist: MediaPlaylist, url: str) -> Iterator[Decoded]:
         """One decoder takes segment after segment, since a frame may lean on the one before."""
-        self.kind = "file" if playlist.has_ended else "stream"
-        segments = playlist.segments if playlist.has_ended else self._live_segments(playlist, url)
+        is_file = playlist.has_ended and not self._was_live  # or it ended during an outage
+        self.kind = "file" if is_file else "stream"
+        segments = playlist.segments if is_file else self._live_segments(playlist, url)
         if not segments:
             raise EarmarkError("the playlist names no stream.")
         for (header, _), period in itertools.groupby(segments, lambda s: (s.header, s.period)):

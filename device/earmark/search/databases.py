@@ -1,6 +1,7 @@
 """Several databases, searched as one."""
 
 import contextlib
+import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -45,7 +46,7 @@ def open_databases(folders: Iterable[Path]) -> Iterator[Databases]:
 
 def distinct(folders: Iterable[Path]) -> list[Path]:
     """The folders, less any that is an earlier one by another path."""
-    found: dict[Path, Path] = {}
+    found: dict[str, Path] = {}
     for folder in folders:
-        found.setdefault(folder.resolve(), folder)
+        found.setdefault(os.path.realpath(folder), folder)
     return list(found.values())

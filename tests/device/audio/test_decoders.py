@@ -111,6 +111,11 @@ def test_dts_is_decoded_whatever_it_lies_in(container, words, tmp_path, shared):
 def test_ordinary_samples_are_not_taken_for_dts(tmp_path):
     assert not holds_dts(save(tmp_path / "song", STEREO, "wav-16", rate_hz=44_100))
     assert not holds_dts(tmp_path / "absent")
+    frames = np.random.default_rng(0).integers(-999, 999, (9000, 2), np.int16)
+    for at in (100, 900, 3000, 3400):
+        frames[at : at + 2] = [[-385, 384], [-1, 0]]  # in bytes, DTS's sync word
+    soundfile.write(tmp_path / "quiet.wav", frames, 44_100)
+    assert not holds_dts(tmp_path / "quiet.wav")
 
 
 def test_tags_that_are_not_utf_8_keep_their_bytes():

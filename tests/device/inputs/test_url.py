@@ -199,7 +199,7 @@ def test_live_hls_is_followed_through_an_outage_with_no_segment_twice(site, tmp_
 
     site.pages = segmented(tmp_path, MUSIC)
     ended = window(2, 5, "#EXT-X-ENDLIST")
-    site.pages["/"] = in_turn(window(0, 3), raw(b""), window(1, 4), ended)
+    site.pages["/"] = in_turn(window(0, 3), raw(b""), window(1, 4), raw(b""), ended)
     heard, _ = hear(site.url)
     fetched = [path for path, _ in site.requests if path.endswith(".ts")]
     assert fetched == [f"/audio/media{number}.ts" for number in range(1, 6)]
