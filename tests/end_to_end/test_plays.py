@@ -123,7 +123,7 @@ def station(home, records, capsys):
 
 
 def test_a_song_that_is_paused_is_one_listen_dated_at_its_beginning(station):
-    room = background("pink", 40) / 10
+    room = background("noise", 40) / 10
     first, second = station.hear(part("A", 0, 80), room, part("A", 80, 160))
     assert (first["resumes"], second["resumes"]) == (None, first["play"])
     assert [each["resumes"] for each in station.lines("history")] == [None, first["play"]]

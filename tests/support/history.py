@@ -76,6 +76,11 @@ class Run:
             self.hears_music = music or bool(self._started)
             self.journal.follow(self, gap=gap)
 
+    def stall(self, length_s, gap):
+        self.now += length_s
+        self.journal._followed_at -= length_s
+        self.journal.follow(self, gap=gap, stalled=True)
+
     def start(self, title, *, resumes=None):
         at, name = self.stream_time, f"play-{next(_ids)}"
         self._started = Started(name, "", at, track(title), 0, 1, 0.99, at, resumes=resumes)

@@ -52,11 +52,12 @@ class Journal(Output):
         live: bool = True,
         clock: Callable[[], float] = time.time,
     ) -> None:
-        """`start` dates a recording. The time before a `live` run is logged as off."""
+        """`start` dates a recording. Only a `live` input misses anything by being off."""
         self._crash: str | None = None
         self._history = history
         self._scrobblers = scrobblers
         self._is_dated = start is not None
+        self._is_live = live and not start
         # Recordings follow on from each other, and never from what the device itself last heard.
         name = "checkpoint-recording.json" if start else "checkpoint.json"
         self._file = CheckpointFile(state_folder / name) if state_folder else None
@@ -65,7 +66,7 @@ class Journal(Output):
         self._timeline = Timeline(
             (lambda elapsed_s: start.timestamp() + elapsed_s) if start else (lambda _: clock()),
             last_play=found.last_play if found else None,
-            off_since=found.time if found and live and not start else None,
+            off_since=found.time if found and self._is_live else None,
         )
         self._checkpoint_s = 0.0
         self._followed_at = time.monotonic()
@@ -101,7 +102,7 @@ class Journal(Output):
             listener.stream_time,
             music=listener.hears_music,
             gap=gap,
-            stalled_s=self._followed_at - before if stalled and not self._is_dated else 0.0,
+            stalled_s=self._followed_at - before if stalled and self._is_live else 0.0,
         )
         for event in events:
             entries += timeline.handle(event)

@@ -65,6 +65,7 @@ class Timeline:
         self.elapsed_s = 0.0  # stream time, and the time that a pipe stood still
         self._clock = clock
         self._stream_time = 0.0
+        self._stalled_s = 0.0  # in this gap, and not yet matched by stream time
         self._started: Started | None = None
         self._explained_s = 0.0  # until when plays account for the music
         self._play_over_s = -math.inf  # when the last was found to have ended, which is later
@@ -93,7 +94,7 @@ class Timeline:
             return []
         play, self._started = self.play(event), None
         self._explained_s = self._elapsed_at(event.began + event.played)
-        self._play_over_s = self._elapsed_at(event.stream_time)
+        self._play_over_s = self.elapsed_s
         if event.replaced_by:
             return []
         self.last_play = play
@@ -104,8 +105,12 @@ class Timeline:
     ) -> list[Entry]:
         """Move on to `stream_time`: over audio, or over a `gap`, which says why there was none."""
         before_s = self.elapsed_s
-        self.elapsed_s += stream_time - self._stream_time + stalled_s
-        self._stream_time = stream_time
+        moved_s, self._stream_time = stream_time - self._stream_time, stream_time
+        # The audio that a paused pipe then throws away is the very time that was spent waiting.
+        waited_s = min(moved_s, self._stalled_s) if gap else 0.0
+        if gap or moved_s:
+            self._stalled_s = self._stalled_s + stalled_s - waited_s if gap else 0.0
+        self.elapsed_s += moved_s + stalled_s - waited_s
         if self.elapsed_s == before_s:
             return []
         entries = self._miss(before_s, gap) if gap else self._hear(before_s, music)

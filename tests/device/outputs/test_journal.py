@@ -145,6 +145,17 @@ def test_every_minute_is_accounted_for(tmp_path):
     assert (period["recognised"], period["unrecognised"]) == (300, 117)
 
 
+def test_a_pipe_that_stands_still_is_timed_by_the_clock_and_only_once(tmp_path):
+    with Run(tmp_path) as run:
+        run.wait(60)
+        run.stall(120, "no stream")
+        run.wait(60)
+        run.stall(30, "paused")
+        run.wait(30, gap="paused")  # the audio of those 30 s arrives, and is thrown away
+        gaps = [(reason, seconds) for _, reason, seconds in run.story()]
+    assert gaps == [("no stream", pytest.approx(120, abs=9)), ("paused", pytest.approx(30, abs=9))]
+
+
 def test_the_time_off_is_right_though_the_clock_is_set_after_booting(tmp_path):
     with Run(tmp_path) as run:
         run.wait(60)

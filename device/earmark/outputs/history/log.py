@@ -15,6 +15,7 @@ from earmark.outputs.listens import IS_LISTEN_SQL, Play
 from earmark.outputs.store import Format
 from earmark.outputs.timeline import OFF, Entry, Kind, spell_timestamp
 
+FIRST_NUMBER = 2**32  # 0.1.0 counted from 1, and logged no stretches
 _TRACK_COLUMNS = ("id", "title", "artist", "album", "duration", "source")
 _LONGEST_PLAY_S = 86_400
 _SHORTEST_REMNANT_S = 2  # two runs never agree on where a play begins to the second
@@ -169,7 +170,7 @@ def _add_play(log: sqlite3.Connection, play: Play, *, dated: bool, after: int) -
 
 def _number(log: sqlite3.Connection, began: float, *, dated: bool, after: int) -> int:
     """Numbers follow the time in milliseconds, which leaves room for recordings between them."""
-    number = max(1, round(1000 * began))
+    number = max(FIRST_NUMBER, round(1000 * began))
     if not dated:
         return max(number, last_number(log) + 1, after + 1)
     taken = "SELECT 1 FROM plays WHERE number = ?1 UNION SELECT 1 FROM stretches WHERE number = ?1"

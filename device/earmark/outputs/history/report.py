@@ -8,16 +8,18 @@ from datetime import date, datetime, time, timedelta
 from itertools import pairwise
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from earmark.control.protocol import Message
 from earmark.errors import EarmarkError
 from earmark.events import Track
-from earmark.outputs.history.log import read_track
+from earmark.outputs.history.log import FIRST_NUMBER, read_track
 from earmark.outputs.history.query import PAGE, Logs, Query, switch
 from earmark.outputs.listens import IS_LISTEN_SQL
 from earmark.outputs.timeline import spell_timestamp
 from earmark.text import matches
 
-TOTALS = ("listened", "recognised", "unrecognised", "not_listening")
+_TOTALS = ("listened", "recognised", "unrecognised", "not_listening")
 _LARGEST_PAGE = 1000
 _MOST_DAYS = 10_000
 _SHORT_PERIOD_S = 120 * 86_400  # for a longer one, it is quicker to go by track than by time
@@ -57,7 +59,7 @@ class Reporter:
     """Keeps a ranking while it is being paged through, so that pages are quick, and agree."""
 
     def __init__(self) -> None:
-        self._kept: tuple[Hashable, list[_Group]] | None = None
+        self._kept: tuple[Hashable, np.ndarray] | None = None
 
     def answer(self, logs: Logs, request: Mapping[str, Any]) -> Message:
         query, by, daily = (
@@ -75,18 +77,20 @@ class Reporter:
             ranking = _rank(logs, query, GROUPINGS[by])
         end = first + (PAGE if query.limit is None else max(1, min(query.limit, _LARGEST_PAGE)))
         self._kept = (subject, ranking) if end < len(ranking) else None
+        page = map(_Group._make, ranking[first:end].tolist())
         reply: Message = {
-            "groups": [line for group in ranking[first:end] if (line := _line(logs, group, by))],
+            "groups": [line for group in page if (line := _line(logs, group, by))],
             "next": end if end < len(ranking) else None,
         }
         if not first:
-            reply["period"] = {"type": "period", **_period(logs, query)}
+            reply["period"] = {"type": "period", **next(_totals(logs, _extent(logs, query)))}
             if daily:
                 reply["days"] = _days(logs, query)
         return reply
 
 
-def _rank(logs: Logs, query: Query, grouping: _Grouping) -> list[_Group]:
+def _rank(logs: Logs, query: Query, grouping: _Grouping) -> np.ndarray:
+    """The groups, most played first, in an array: it is kept, and a list is five times the size."""
     groups: dict[Hashable, _Group] = {}
     for log in logs:
         for row in _listens(log, query):
@@ -97,7 +101,8 @@ def _rank(logs: Logs, query: Query, grouping: _Grouping) -> list[_Group]:
             groups[key] = _Group(
                 listens + row["listens"], played + row["heard"], max(number, row["number"])
             )
-    return sorted((group for group in groups.values() if group.listens), reverse=True)
+    ranking = np.fromiter((group for group in groups.values() if group.listens), "i8,f8,i8")
+    return np.sort(ranking)[::-1]
 
 
 def _listens(log: sqlite3.Connection, query: Query) -> sqlite3.Cursor:
@@ -136,15 +141,6 @@ def _line(logs: Logs, group: _Group, by: str) -> Message | None:
     return None
 
 
-def _period(logs: Logs, query: Query) -> dict[str, float]:
-    began, ended = _extent(logs, query)
-    # Plays that 0.1.0 logged are all that is known of the time before the first stretch.
-    first = "SELECT min(began) FROM stretches WHERE kind = 'listening'"
-    since = min(_values(logs, first), default=ended)
-    parts = list(_totals(logs, [began, min(max(began, int(since) - 1), ended), ended]))
-    return {name: round(sum(part[name] for part in parts), 1) for name in TOTALS}
-
-
 def _days(logs: Logs, query: Query) -> list[Message]:
     """Each local day of the period, from the history's first entry to its last."""
     indexed = "SELECT 1 FROM sqlite_master WHERE name = 'plays_by_time'"
@@ -156,7 +152,7 @@ def _days(logs: Logs, query: Query) -> list[Message]:
     days = [last - timedelta(back) for back in reversed(range(count))]
     edges = [max(began, datetime.combine(day, time()).timestamp()) for day in days] + [ended]
     return [
-        {"day": day.isoformat(), "plays": listens, **{k: round(totals[k], 1) for k in TOTALS}}
+        {"day": day.isoformat(), "plays": listens, **totals}
         for day, listens, totals in zip(
             days, _listen_counts(logs, edges), _totals(logs, edges), strict=True
         )
@@ -184,21 +180,26 @@ def _totals(logs: Logs, edges: Sequence[float]) -> Iterator[dict[str, float]]:
     """Between each edge and the next. A stretch is cut there, and a play counts where it began."""
     sums = "SELECT total(min(ended, ?3) - began), max(ended) FROM stretches"
     before = "SELECT ended FROM stretches WHERE kind = ? AND began < ? ORDER BY began DESC LIMIT 1"
-    plays = "SELECT total(played) FROM plays WHERE time >= ? AND time < ?"
+    # Of the time that 0.1.0 listened, its plays are all that is known.
+    plays = f"SELECT total(played), total(played * (number < {FIRST_NUMBER})) FROM plays"
     # How far the stretches that began earlier reach.
     reach = {kind: max(_values(logs, before, kind, edges[0]), default=0) for kind in _STRETCHES}
     for began, ended in pairwise(edges):
-        totals = {"recognised": sum(_values(logs, plays, *map(spell_timestamp, (began, ended))))}
+        totals, period = dict.fromkeys(_TOTALS, 0.0), [*map(spell_timestamp, (began, ended))]
+        for log in logs:
+            played, early = log.execute(f"{plays} WHERE time >= ? AND time < ?", period).fetchone()
+            totals["recognised"] += played
+            totals["listened"] += early
         for kind, name in _STRETCHES.items():
-            totals[name] = max(0.0, min(reach[kind], ended) - began)
+            totals[name] += max(0.0, min(reach[kind], ended) - began)
             for log in logs:
                 seconds, end = log.execute(
                     f"{sums} WHERE kind = ?1 AND began >= ?2 AND began < ?3", [kind, began, ended]
                 ).fetchone()
                 totals[name] += seconds
                 reach[kind] = max(reach[kind], end or 0)
-        totals["listened"] = totals["listened"] or totals["recognised"]
-        yield totals
+        totals["listened"] = totals["listened"] or totals["recognised"]  # as after a rollback
+        yield {name: round(seconds, 1) for name, seconds in totals.items()}
 
 
 def _listen_counts(logs: Logs, edges: Sequence[float]) -> Iterator[int]:
