@@ -19,6 +19,7 @@ from scipy.signal import lfilter
 
 from earmark.audio.files import read_file, stream_file
 from earmark.fingerprint.mclt import Spectra
+from earmark.tables import print_table
 from earmark.units import RATE_HZ, Samples
 from earmark_export.duplicates.compare import same_recording
 from earmark_export.duplicates.identities import Shortlist
@@ -124,8 +125,7 @@ def main() -> None:
         original = sketch(soxr.resample(source, SOURCE_HZ, RATE_HZ))
         for name, samples in versions(source, other, rng):
             merged[name] += is_merged(original, sketch(samples))
-    for name, count in merged.items():
-        print(f"{name:40} {count:3} of {arguments.pieces} merged")
+    print_table(("version", f"merged, of {arguments.pieces}"), merged.items(), markdown=True)
     for count in (1_000, 10_000):
         print(f"shortlisting {count:,} new tracks: {shortlisting_s(count, rng):.1f} s of CPU")
 

@@ -42,7 +42,7 @@ from earmark_export.catalogue.settings import (
 )
 from earmark_export.catalogue.tags import doubtful_encodings, settle_tags
 from earmark_export.catalogue.tracks import Listing, Tracks, list_tracks
-from earmark_export.collection.walk import Walk
+from earmark_export.collection.walk import Walk, cause_of
 from earmark_export.database.writer import Entry, check_destination, write_database
 from earmark_export.duplicates.identities import assign_identities
 from earmark_export.ingest import ingest
@@ -224,6 +224,5 @@ def _timbres(catalogue: Connection, listings: Lazy[Listing], database: Path) -> 
     try:
         return timbre_attachment(listings.map(entry), database=database)
     except Exception as error:  # recognition does not need them, so it must not suffer
-        return TimbreAttachment(
-            {}, f"`earmark similar` will not work with this database ({error!r})."
-        )
+        cause = cause_of(error) if isinstance(error, OSError) else repr(error)
+        return TimbreAttachment({}, f"`earmark similar` will not work with this database: {cause}.")

@@ -169,7 +169,7 @@ def parse_sheet(text: str) -> list[SheetFile]:
     """The files that hold audio tracks."""
     check_sheet_size(len(text))
     parser = _Parser()
-    for line in re.split("\r\n|[\r\n]", text.strip("\ufeff\0\x1a").rstrip()):
+    for line in re.split("\r\n|[\r\n]", text.replace("\0", "").strip("\ufeff\x1a").rstrip()):
         parser.line += 1
         parser.read(*_first_word(line))
     return parser.finish()

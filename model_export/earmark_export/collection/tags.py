@@ -68,12 +68,19 @@ def read_embedded(path: Path) -> Embedded:
         head = file.read(4)
         _read_tinytag(file, path, embedded)
         _read_ape(file, embedded)
-        if not head.startswith(_READ_BY_TINYTAG_ALONE):
+        # tinytag takes WAV's own tags for UTF-8, and loses the bytes of a code page.
+        spoiled = {
+            name: embedded.fields.pop(name)
+            for name in ("title", "artist", "album", "genre")
+            if "\ufffd" in "".join(embedded.fields.get(name, ()))
+        }
+        if spoiled or not head.startswith(_READ_BY_TINYTAG_ALONE):
             try:
                 _read_ffmpeg(file, embedded)
             except OSError as error:
                 if error.errno != errno.EINVAL:  # a broken file has it seek before the start
                     raise
+    embedded.add(spoiled.items())
     embedded.chapters = embedded.chapters or list(_vorbis_chapters(embedded.fields))
     return embedded
 

@@ -2,15 +2,17 @@ import io
 import struct
 import zlib
 
+import av
 import numpy as np
 import pytest
 from PIL import Image
 
 from earmark.database.reader import Database
 from earmark.database.verify import verify_database
+from earmark.units import RATE_HZ
 from earmark_export.collection.covers import picture_to_cover
 from tests.support.databases import paths, snapshot
-from tests.support.exporting import write_mp3, write_song
+from tests.support.exporting import song, write_mp3, write_song
 
 COLOURS = {"red": (255, 0, 0), "blue": (0, 0, 255)}
 
@@ -72,6 +74,17 @@ def test_the_likeliest_picture_is_the_cover(export, audio, names, colour):
         (export.music / name).parent.mkdir(exist_ok=True)
         (export.music / name).write_bytes(picture("red" if name == names[0] else "blue"))
     assert colours(export) == [colour]
+
+
+def test_a_matroska_file_has_its_cover_attached(export):
+    with av.open(export.music / "a.mka", "w") as output:
+        stream = output.add_stream("flac", rate=RATE_HZ, layout="mono")
+        output.add_attachment("back.png", "image/png", picture("blue"))
+        output.add_attachment("cover.png", "image/png", picture("red"))
+        frame = av.AudioFrame.from_ndarray(song(1, 2)[None], format="flt", layout="mono")
+        frame.rate, frame.pts = RATE_HZ, 0
+        output.mux([*stream.encode(frame), *stream.encode(None)])
+    assert colours(export) == ["red"]
 
 
 def test_a_cover_is_stored_once_and_follows_its_picture(export):

@@ -82,6 +82,10 @@ def test_a_data_track_is_no_track_and_ends_the_one_before():
     ]
 
 
+def test_padding_and_an_end_of_file_mark_change_nothing():
+    assert spans(SOUND.replace("\n", "\0\n") + "\x1a") == spans(SOUND)
+
+
 def test_a_run_out_ends_the_last_track():
     assert spans(SOUND + "REM END 00:08:15") == {"a.wav": [(0, 5), (5, 8.2)]}
 

@@ -79,6 +79,12 @@ def test_a_folders_old_tags_are_judged_together(export):
     assert "unsure" not in export.out
 
 
+def test_a_wav_files_own_tags_may_be_in_a_code_page(export):
+    path = write_song(export.music / "a.wav", 1, title="x" * 14)
+    path.write_bytes(path.read_bytes().replace(b"x" * 14, "Северный ветер".encode("cp1251")))
+    assert export(export.music)["music/a.wav"].title == "Северный ветер"
+
+
 def test_a_doubt_is_named_and_the_flag_settles_that_folder_for_good(export):
     write_mp3(export.music / "a/1.mp3", 1, TIT2="Эх".encode("koi8-r"))
     write_mp3(export.music / "b/2.mp3", 2, TIT2="夜の海を歩いて".encode("cp932"))
