@@ -1,0 +1,72 @@
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from earmark.errors import EarmarkError
+from earmark.learning.titles import Title, parse_titles, read_titles
+
+NAMES = ["1999", "7 Seconds", "A Day, Again"]
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "{name}",
+        "A{n} {name}",
+        "A{n}\t{name}",
+        "a{n}. {name}",
+        "{n}. {name}",
+        "{n}.{name}",
+        "{n}) {name}",
+        "{n} {name}",
+        "0{n} - {name}",
+        "1-0{n} {name}",
+        "{n}\n{name}",
+        "\nB{n}\t\n{name}",
+        '{n}.\t"{name}"',
+        "\u00a0{n}.\u00a0{name} ",
+    ],
+)
+@pytest.mark.parametrize("length", ["", " 3:05", "\t03:05", " (3:05)", " \u2013 3'05\"", "\n3:05"])
+def test_positions_and_lengths_are_told_from_titles(line, length):
+    lines = [line.format(n=n, name=name) + length for n, name in enumerate(NAMES, 1)]
+    titles = parse_titles("\n".join(["Side A", *lines, ""]))
+    assert titles == [Title(name, 185 if length else None) for name in NAMES]
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["1999"],
+        ["99 Luftballons"],
+        ["19", "Amber"],
+        ["7 Seconds", "50 Ways"],
+        ["5:15", "Birch", "1.5 Degrees"],
+        ["A Day", "B Movie", "Side by Side"],
+        ["E.T.", "A.M.", "D.C."],
+    ],
+)
+def test_a_title_that_looks_like_a_position_survives(names):
+    assert [title.name for title in parse_titles("\n".join(names))] == names
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
+def test_any_usual_encoding_gives_the_same_titles(tmp_path, encoding, newline):
+    text = newline.join(["A1 Café déjà vu 3:05", "", "A2 Über den Wolken"])
+    (tmp_path / "titles.txt").write_bytes(text.encode(encoding))
+    assert read_titles(tmp_path / "titles.txt") == [
+        ("Café déjà vu", 185),
+        ("Über den Wolken", None),
+    ]
+
+
+@pytest.mark.parametrize(("text", "cause"), [("x\n" * 100, "limit is 99"), ("x" * 70_000, "64 kB")])
+def test_a_list_past_the_limits_is_refused(text, cause):
+    with pytest.raises(EarmarkError, match=cause):
+        parse_titles(text)
+
+
+@given(st.text('A1 .:3\t\n"(-)x\x1b', max_size=60))
+def test_any_text_gives_printable_titles(text):
+    assert all(title.name and title.name.isprintable() for title in parse_titles(text))
