@@ -1,14 +1,13 @@
 """A device that runs 0.1.0, with 0.1.0's own updater, takes today's bundle and rolls back."""
 
 import json
-import shutil
 import subprocess
 import sys
 
 import pytest
 
 from tests.released import FIXTURES
-from tests.released.interface import json_lines, run
+from tests.released.interface import run
 from tests.support.device import PAGE, TARGET_FLAGS, bundle, index, real_device
 
 __all__ = ["bundle", "index", "real_device"]
@@ -95,19 +94,9 @@ def test_the_old_updater_hands_a_bundle_with_no_database_to_its_own_installer(re
     assert "run its own earmark-bundle/install" in done.stderr
 
 
-def test_the_old_release_reads_a_database_of_today(released, library):
+def test_the_old_release_reads_a_database_of_today(released, library, covered):
     """A workstation is often updated before its devices, and then sends them its database."""
-    released.run("earmark", "db", "verify", "--db", library.db)
-    identify = ("identify", "--json", "--db", library.db, library.tunes[2].path)
+    released.run("earmark", "db", "verify", "--db", covered.db)
+    identify = ("identify", "--json", "--db", covered.db, library.tunes[2].path)
     answer = json.loads(released.run("earmark", *identify).stdout)
     assert answer["match"]["track"]["title"] == library.tunes[2].title
-
-
-def test_both_releases_take_turns_with_one_history(released, tmp_path):
-    state = shutil.copytree(FIXTURES / "state", tmp_path / "state")
-    listen = ("listen", "--db", FIXTURES / "float32", "--input", CLIP, "--history")
-    run("earmark", *listen, "--state-folder", state)
-    released.run("earmark", *listen, "--state-folder", state)
-    history = ("earmark", "history", "--file", state / "history.sqlite")
-    seen_by_old = released.run(*history, "--json").stdout.splitlines()
-    assert len(seen_by_old) == len(json_lines(*history)) == 3

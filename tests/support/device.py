@@ -211,7 +211,7 @@ class RealDevice(Device):
 @pytest.fixture
 def real_device(tmp_path, home):
     pytest.importorskip("pyaudio")
-    device = RealDevice(tmp_path.resolve() / "the pi's root", home / "socket")
+    device = RealDevice(tmp_path.resolve() / "the pi's root", home / "earmark.sock")
     yield device
     subprocess.run([device.root / "usr/bin/systemctl", "stop", "earmark.service"], check=True)
 

@@ -1,6 +1,7 @@
 """The real command and the real pip, with a folder of small wheels in place of an index."""
 
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -21,6 +22,7 @@ from earmark_tools.bundle.wheels import (
 )
 from earmark_tools.cli import main
 from tests.support.device import TARGET_FLAGS, THIS_MACHINE
+from tests.support.page import Web
 
 
 def make_bundle(*words):
@@ -31,13 +33,26 @@ def locked(target):
     return dict(pin.split("==") for pin in locked_requirements(target))
 
 
-def test_a_real_bundle_installs_and_its_daemon_recognises(index, library, real_device, tmp_path):
+def test_a_real_bundle_recognises_and_has_its_covers(
+    index, library, covered, real_device, tmp_path
+):
     output, config = tmp_path / "earmark.tar", real_device.config.rename(tmp_path / "mine.toml")
-    assert make_bundle("--db", library.db, *TARGET_FLAGS, "--config", config, "-o", output) == 0
+    assert make_bundle("--db", covered.db, *TARGET_FLAGS, "--config", config, "-o", output) == 0
     assert output.stat().st_mode & 0o077 == 0
     assert real_device.update("install", output) == 0
-    answer = real_device.ask("identify", library.tunes[1].path)
-    assert answer["match"]["track"]["title"] == library.tunes[1].title
+    track = real_device.ask("identify", library.tunes[0].path)["match"]["track"]
+    assert track["title"] == library.tunes[0].title
+
+    installed = os.environ | {"PATH": f"{real_device.root}/usr/local/bin:{os.environ['PATH']}"}
+    with Web(real_device.socket.parent, env=installed) as page:
+        assert page.ask("/").status == 200
+        assert page.ask(f"/cover/{track['cover']}").body == covered.red
+
+
+def test_a_real_daemon_starts_with_no_database(index, real_device, tmp_path):
+    assert make_bundle("--no-database", *TARGET_FLAGS, "-o", tmp_path / "earmark.tar") == 0
+    assert real_device.update("install", tmp_path / "earmark.tar") == 0
+    assert real_device.ask("status")["database"]["id"] is None
 
 
 def test_a_release_that_cannot_decode_is_never_switched_to(index, bare_device, tmp_path, capsys):
