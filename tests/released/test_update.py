@@ -1,13 +1,14 @@
 """A device that runs 0.1.0, with 0.1.0's own updater, takes today's bundle and rolls back."""
 
 import json
+import shutil
 import subprocess
 import sys
 
 import pytest
 
 from tests.released import FIXTURES
-from tests.released.interface import run
+from tests.released.interface import json_lines, run
 from tests.support.device import PAGE, TARGET_FLAGS, bundle, index, real_device
 
 __all__ = ["bundle", "index", "real_device"]
@@ -100,3 +101,13 @@ def test_the_old_release_reads_a_database_of_today(released, library, covered):
     identify = ("identify", "--json", "--db", covered.db, library.tunes[2].path)
     answer = json.loads(released.run("earmark", *identify).stdout)
     assert answer["match"]["track"]["title"] == library.tunes[2].title
+
+
+def test_both_releases_take_turns_with_one_history(released, tmp_path):
+    state = shutil.copytree(FIXTURES / "state", tmp_path / "state")
+    listen = ("listen", "--db", FIXTURES / "float32", "--input", CLIP, "--history")
+    run("earmark", *listen, "--state-folder", state)
+    released.run("earmark", *listen, "--state-folder", state)
+    history = ("earmark", "history", "--file", state / "history.sqlite")
+    seen_by_old = released.run(*history, "--json").stdout.splitlines()
+    assert len(seen_by_old) == len(json_lines(*history)) == 3

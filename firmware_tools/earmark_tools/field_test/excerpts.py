@@ -2,6 +2,7 @@
 
 import itertools
 import sys
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
@@ -32,7 +33,13 @@ class Source:
 
 def find_sources(tracks: Sequence[Track], music: Path) -> list[Source]:
     """The tracks whose files are in `music`: an exported folder, by any name, or its parent."""
-    sources = []
+    sources, tracks_in = [], Counter(track.source for track in tracks)
+    # A database does not say where in such a file a track begins, so an excerpt may be of another.
+    if tracks and not (tracks := [track for track in tracks if tracks_in[track.source] == 1]):
+        raise EarmarkError(
+            "every track shares its file with others, as under a cue sheet. "
+            "The field test needs some that have a file each."
+        )
     for track in tracks:
         parts = PurePosixPath(track.source).parts
         if ".." in parts or track.source.startswith("/"):

@@ -3,6 +3,7 @@ import pytest
 import soundfile
 
 from earmark.errors import EarmarkError
+from earmark.events import Track
 from earmark.units import RATE_HZ
 from earmark_tools.field_test import excerpts
 from earmark_tools.field_test.excerpts import find_sources
@@ -47,3 +48,15 @@ def test_the_music_may_be_given_by_its_parent_or_under_another_name(music, tmp_p
 def test_every_volume_gets_known_and_unknown_music_early():
     slots = excerpts.schedule([0, -10, 0], 2)
     assert slots == [(0, True), (-10, True), (0, False), (-10, False), (0, True), (-10, True)]
+
+
+def test_tracks_that_share_a_file_are_left_out(tmp_path):
+    for name in ("side.flac", "single.flac"):
+        (tmp_path / name).touch()
+    names = ("side", "side", "single")
+    tracks = [
+        Track(str(n), "", None, None, 9, f"music/{name}.flac") for n, name in enumerate(names)
+    ]
+    assert [source.track for source in find_sources(tracks, tmp_path)] == tracks[2:]
+    with pytest.raises(EarmarkError, match="cue sheet"):
+        find_sources(tracks[:2], tmp_path)
