@@ -9,9 +9,12 @@ LOCK := firmware_tools/earmark_tools/bundle/requirements.lock
 PARALLEL := --numprocesses=auto --maxprocesses=8 --dist=worksteal
 export VENV
 
-# What the other versions of Python and the libraries run. `make test-newest TESTS=tests` runs all.
-TESTS ?= tests/end_to_end tests/released/test_stored_files.py tests/released/test_interface.py \
-	tests/device/audio tests/device/fingerprint tests/device/outputs
+# What runs on other versions too: each library's main user. `make test-newest TESTS=tests` runs all.
+TESTS ?= $(addprefix tests/, end_to_end/test_compressed_files.py end_to_end/test_layering.py \
+	released/test_stored_files.py device/audio device/fingerprint device/test_charsets.py \
+	device/outputs/test_mqtt.py device/web/test_access.py device/web/test_routes.py \
+	model_export/exporter/test_covers.py model_export/exporter/test_tags.py model_export/timbre \
+	firmware_tools/field_test/test_report.py)
 
 # Passed through the environment, so that any folder name arrives as it was typed.
 override MUSIC := $(value MUSIC)

@@ -26,8 +26,9 @@ from earmark_tools.updater.files import has_content, put_file, put_link, replaci
 from earmark_tools.updater.layout import NO_DATABASE, Layout, Pair
 from earmark_tools.updater.programs import run
 
-# The services cannot write bytecode. The smoke test compiles the other libraries that they use.
-_COMPILED_AHEAD = ("earmark", "earmark_export", "paho", "anyio", "h11", "starlette", "uvicorn")
+# The services cannot write bytecode, and compiling at each start costs them time and memory. The
+# smoke test compiles what they use of these libraries, which are too large to compile whole.
+_LARGE_LIBRARIES = re.compile(r"/site-packages/(numpy|ai_edge_litert|google|PIL|pycparser)/")
 
 
 def check_machine(release: Release) -> None:
@@ -150,8 +151,7 @@ def _build_environment(release: Path) -> bool:
         put_file(release / "bin/earmark", launcher.encode(), mode=0o755),
         *(_unpack(wheel, packages) for wheel in sorted(release.glob("wheels/*.whl"))),
     ]
-    for name in _COMPILED_AHEAD:
-        compileall.compile_dir(packages / name, quiet=2)
+    compileall.compile_dir(packages, quiet=2, rx=_LARGE_LIBRARIES)
     return any(changes)
 
 
