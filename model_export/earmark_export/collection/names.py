@@ -16,8 +16,9 @@ _GENERIC = re.compile(
     r"|telechargements|descargas|загрузки|desktop|library|collection|itunes|lossless|lossy|hi-?res"
     r"|misc|miscellaneous|other|unsorted|incoming|inbox|complete|new|old|stuff|te?mp|public|home"
     r"|data|archive|dropbox|onedrive|bandcamp|youtube|soulseek downloads|folder|untitled folder"
-    r"|various(?: artists)?|va|ost|unknown(?: artist| album)?)(?: ?\(?\d+\)?)?|.|[\d -]+"
+    r"|various(?: artists)?|va|ost|unknown(?: artist| album)?)(?: ?\(?\d+\)?)?"
 )
+_INDEX = re.compile(r".|[\d -]+")  # a letter or a date: it may be an album, but is no artist
 _DISC = re.compile(r"(?:(.*?)[ ,_-]*?[ (\[])?(?:cd|dis[ck])[ ._-]*([0-9]{1,2})\b.*", re.IGNORECASE)
 _YEAR = r"((?:19|20)[0-9]{2})"
 _DATED = re.compile(rf"[(\[]{_YEAR}[)\]][ -]*(.+)|{_YEAR}(?: - |\. )(.+)|(.+?) [(\[]{_YEAR}[)\]]")
@@ -86,10 +87,12 @@ def _from_folders(folders: Sequence[str]) -> Tags:
     if folders and (disc := _DISC.fullmatch(folders[-1])):
         tags["disc_number"] = int(disc[2])
         folders[-1:] = filter(None, [disc[1]])
-    if not folders or (is_generic(folders[-1]) and not re.fullmatch(_YEAR, folders[-1])):
+    if not folders or is_generic(folders[-1]):
         return tags
     album = _without_year(folders[-1], tags)
-    artist = folders[-2] if len(folders) > 1 and not is_generic(folders[-2]) else None
+    artist = folders[-2] if len(folders) > 1 else None
+    if artist and (is_generic(artist) or _INDEX.fullmatch(artist)):
+        artist = None
     first, *others = _DASH.split(album, maxsplit=1)
     if others and (artist is None or fold(first) == fold(artist)):
         artist, album = None if is_generic(first) else first, _without_year(others[0], tags)

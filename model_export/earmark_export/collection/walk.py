@@ -22,6 +22,7 @@ class Mounts:
 
     def __init__(self) -> None:
         self._listed: set[Path] = set()
+        self._holders: dict[Path, Path] = {}
         with suppress(OSError):
             lines = MOUNT_TABLE.read_bytes().rstrip(b"\n").split(b"\n")
             self._listed = {_unescape(field) for line in lines for field in line.split(b" ")[1:2]}
@@ -30,7 +31,10 @@ class Mounts:
         return path in self._listed or os.path.ismount(path)
 
     def holding(self, real: Path) -> Path:
-        return next((path for path in (real, *real.parents) if path in self), real)
+        if real not in self._holders:
+            is_top = real == real.parent or real in self
+            self._holders[real] = real if is_top else self.holding(real.parent)
+        return self._holders[real]
 
 
 def _unescape(field: bytes) -> Path:
@@ -153,7 +157,9 @@ class Walk:
                     elif not real.is_relative_to(_real(path)):  # a link upwards is a loop
                         self._waiting.append((folder, path))
                 elif may_be_music(path):
-                    home = self._mounts.holding(_real(path)) if entry.is_symlink() else volume
+                    home = (
+                        self._mounts.holding(_real(path).parent) if entry.is_symlink() else volume
+                    )
                     held.music.append(Found(folder, path, home, Stamp.of(path)))
                 else:
                     yield _not_music(folder, path, entry, held)

@@ -33,6 +33,7 @@ from earmark_export.lazy import Numbered
 
 _LONGEST_TEXT = 10_000  # characters. Tags are cut shorter as they are read, but a path is not.
 _MOST_ALBUMS = 100
+_ALWAYS_STORED = ("artist", "album")  # of the fields that may be null, those with no default
 
 __all__ = ["PRECISIONS", "Entry", "Precision", "Written", "check_destination", "write_database"]
 
@@ -54,6 +55,9 @@ def _encode_tags(entry: Entry) -> bytes:
         {name: value for name, value in _stored(other).items() if value != tags[name]}
         for other in entry.other_albums[:_MOST_ALBUMS]
     ]
+    tags = {
+        name: value for name, value in tags.items() if value is not None or name in _ALWAYS_STORED
+    }
     while True:
         # JSON, because its escapes can carry a file name that is not valid Unicode.
         line = json.dumps(tags | {"albums": albums} if albums else tags).encode() + b"\n"

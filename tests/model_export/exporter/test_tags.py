@@ -115,6 +115,8 @@ def test_the_flag_settles_a_sheet_too(export):
         ("Rock/Wrens/1999 - Low Tide/CD2/02. Salt.flac", ("Wrens", "Low Tide", 2, 2, "Salt")),
         ("Wrens/Low Tide (Disc 1)/02 Salt - Live.flac", ("Wrens", "Low Tide", 1, 2, "Salt - Live")),
         ("Wrens/Low Tide/2-11 Wrens - Salt.m4a", ("Wrens", "Low Tide", 2, 11, "Salt")),
+        ("Wrens/21/01 Salt.mp3", ("Wrens", "21", None, 1, "Salt")),
+        ("W/Wrens/Salt.mp3", (None, None, None, None, "Salt")),
         ("Wrens/1984/01 1999.mp3", ("Wrens", "1984", None, 1, "1999")),
         ("Wrens - Low Tide (1999)/Disc 2/7 - Salt.mp3", ("Wrens", "Low Tide", 2, 7, "Salt")),
         ("Various Artists/Hits/03 - Wrens - Salt.mp3", ("Wrens", "Hits", None, 3, "Salt")),
