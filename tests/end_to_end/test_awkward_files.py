@@ -35,7 +35,7 @@ BROKEN = {
     "notes.wav": (b"Buy more records.", "not an audio file"),
     "slow.wav": (wav_header(10**5, rate_hz=1) + bytes(10**5), "outside the limits"),
 }
-LITTER = {"cover.jpg": b"\xff\xd8\xff\xe0" + bytes(99), "._LOUD.FLAC": b"\0\5\x16\7" + bytes(99)}
+LITTER = {"back.jpg": b"\xff\xd8\xff\xe0" + bytes(99), "._LOUD.FLAC": b"\0\5\x16\7" + bytes(99)}
 JINGLE = tune(60, seconds=3)
 TWICE = tune(61, seconds=12)
 
@@ -111,6 +111,8 @@ def test_each_shared_file_is_exported_or_named_and_each_odd_flac_finds_itself(sh
     with Database(db) as database:
         sources = {database.track(index).source for index in range(len(database))}
     for path in shared.glob("files/*/*"):
+        if path.parent.name == "collection":  # not all of it is music, and it has a test of its own
+            continue
         source = path.relative_to(shared).as_posix()
         assert source in sources or f"{source}: " in done.stdout
     assert all(" files [" in line for line in done.stderr.splitlines() if line)  # progress alone
