@@ -21,10 +21,11 @@ _SEPARATOR = r"[\s,;|\u2013\u2014-]"
 _ONLY_LENGTH = re.compile(_LENGTH)
 _FINAL_LENGTH = re.compile(rf"(?:{_SEPARATOR}+|\.{{2,}}\s*|(?=[(\[])){_LENGTH}$")
 _POSITION = re.compile(
-    r"(?:track |#|\()?(?P<side>[A-H]{1,2}(?=[\d.\s)-])|\d[-.](?=\d))?[-. ]?(?P<number>\d{1,2})?"
+    r"(?:track |#|\()?(?P<side>[A-H]{1,2}(?=[\d.\s)-]))?[-. ]?(?P<number>\d{1,2})?"
     rf"(?:(?P<mark>[.):]+(?!\d){_SEPARATOR}*|\s*[\t,;|]\s*|\s+[\u2013\u2014-]\s+)|\s+|\.|$)",
     re.IGNORECASE,
 )
+_DISC = re.compile(r"\d[-.]\d{1,2}[.\s]")  # as in 1-03
 _HEADING = re.compile(
     r"(?:(?:side|seite|face|lado|disc|lp) (?:[a-h1-9]|one|two|three|four)|[a-h][- ]side"
     r"|track ?list(?:ing)?|total (?:length|time)\b.*"
@@ -53,7 +54,10 @@ def parse_titles(text: str) -> list[Title]:
     titles: list[Title] = []
     text = unicodedata.normalize("NFC", re.sub("[\ufeff\u200b\x1a]", "", text))
     for line in text.splitlines():
-        line = re.sub(r"[^\S\t]+", " ", line).strip(" \t,;|\u2022")
+        cells = [_tidy(cell) for cell in line.split("\t")]
+        # Columns after the length, such as a price or a rating, are no part of the title.
+        ends = [at + 1 for at, cell in enumerate(cells) if at > 1 and _ONLY_LENGTH.fullmatch(cell)]
+        line = "\t".join(cells[: max(ends, default=None)]).strip(" \t,;|\u2022`")
         if not line or _HEADING.fullmatch(line):
             continue
         # Copied from a table, a length may come on a line of its own.
@@ -71,6 +75,8 @@ def parse_titles(text: str) -> list[Title]:
 
 def _without_positions(lines: list[Title]) -> list[Title]:
     """Judged by the list as a whole, so that "7 Seconds" keeps its number among plain titles."""
+    if len(lines) > 1 and all(_DISC.match(line.name) for line in lines):
+        lines = [line._replace(name=line.name[2:]) for line in lines]
     found = [_position(line.name) for line in lines]
     alone = [bool(each and each.end() == len(each.string)) for each in found]
     if len(lines) > 2 and alone == [True, False] * (len(lines) // 2) and not lines[0].length_s:
@@ -79,6 +85,10 @@ def _without_positions(lines: list[Title]) -> list[Title]:
     numbers = [int(each["number"] or 1) for each in marked]
     counts_up = all(later in (earlier + 1, 1) for earlier, later in pairwise(numbers))
     is_plain = any(each["mark"] or each["side"] for each in marked)
+    if is_plain and counts_up and len(marked) > 1:
+        # The other lines are the album's name, or credits.
+        kept = [at for at, line in enumerate(lines) if found[at] in marked or line.length_s]
+        lines, found = [lines[at] for at in kept], [found[at] for at in kept]
     if 2 * len(marked) <= len(lines) or not (is_plain or (counts_up and len(marked) > 1)):
         return lines
     return [

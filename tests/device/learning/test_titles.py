@@ -50,6 +50,11 @@ def test_a_title_that_looks_like_a_position_survives(names):
     assert [title.name for title in parse_titles("\n".join(names))] == names
 
 
+def test_headings_credits_and_further_columns_are_no_titles():
+    text = 'Low Tide (LP)\n"A1"\t"Amber"\t"3:05"\t$0.99\nWritten-By Ana\nA2\tBirch\nProducer Bo\n'
+    assert parse_titles(text) == [("Amber", 185), ("Birch", None)]
+
+
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 def test_any_usual_encoding_gives_the_same_titles(tmp_path, encoding, newline):
