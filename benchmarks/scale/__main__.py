@@ -1,4 +1,4 @@
-"""Buries the yardstick's tracks among distractors, and prints the tables of docs/scale.md.
+"""Buries the yardstick's tracks among distractors, and prints what each size costs.
 
 Stop it at any time: the same command carries on. Figures are kept for each model file; after a
 change to the code, measure them again with --again.

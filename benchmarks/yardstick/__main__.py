@@ -1,4 +1,4 @@
-"""Score the installed `export-db` and `earmark` on real music. See docs/recognition.md."""
+"""Score the installed `export-db` and `earmark` on real music."""
 
 import argparse
 import json
@@ -11,8 +11,9 @@ from pathlib import Path
 
 import soundfile
 
-from benchmarks.yardstick.corpus import prepare
+from benchmarks.yardstick.corpus import prepare, prepare_venues
 from benchmarks.yardstick.scoring import report, score_evening, score_queries
+from benchmarks.yardstick.venues import VENUES
 
 
 def run(command: list, cwd: Path) -> tuple[list[dict], float]:
@@ -65,17 +66,27 @@ def main() -> int:
     parser.add_argument("folder", type=Path, help="where the corpus is, or is to be built")
     parser.add_argument("--acoustics", type=Path, help="has rooms/, speakers/, speech/, noise/")
     parser.add_argument("--db", type=Path, help="score this export; do not make one")
+    parser.add_argument("--venues", action="store_true", help="score the decks and the café")
     parser.add_argument("--prepare-only", action="store_true")
     args = parser.parse_args()
-    out = args.folder.resolve()
-    if not (out / "truth.json").exists():
-        if not args.acoustics:
-            parser.error("building the corpus needs --acoustics")
-        prepare(out, args.acoustics)
+    out, db = args.folder.resolve(), args.db and args.db.resolve()
+    if args.venues and not (db or args.prepare_only):
+        parser.error("--venues needs --db, an export of the corpus's library")
+    wanted = {prepare: [out], prepare_venues: [out / venue for venue in VENUES if args.venues]}
+    for build, folders in wanted.items():
+        if not all((folder / "truth.json").exists() for folder in folders):
+            if not args.acoustics:
+                parser.error("building the corpus needs --acoustics")
+            build(out, args.acoustics)
     if args.prepare_only:
         return 0
-    targets = json.loads(Path(__file__).with_name("targets.json").read_text())
-    return 1 if report(measure(out, args.db and args.db.resolve()), targets) else 0
+    if args.venues:
+        each = {venue: measure(out / venue, db) for venue in VENUES}
+        figures = {f"{venue}: {k}": v for venue, found in each.items() for k, v in found.items()}
+    else:
+        figures = measure(out, db)
+    targets = Path(__file__).with_name("venue-targets.json" if args.venues else "targets.json")
+    return 1 if report(figures, json.loads(targets.read_text())) else 0
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ from pathlib import Path
 import soundfile
 
 from benchmarks.yardstick import scenes
+from benchmarks.yardstick.venues import write_venues
 
 PACKAGES = ("wesnoth-1.16-music", "singularity-music", "drascula-music")
 SHORTEST_TRACK_S = 45
@@ -56,3 +57,7 @@ def split_tracks(out: Path) -> tuple[dict[str, Path], list[Path]]:
 
 def prepare(out: Path, acoustics: Path) -> None:
     write_corpus(out, *split_tracks(out), scenes.Stage(acoustics, seed=1), clips=200)
+
+
+def prepare_venues(out: Path, acoustics: Path) -> None:
+    write_venues(out, split_tracks(out)[1], scenes.Stage(acoustics, seed=3), clips=100)

@@ -52,5 +52,5 @@ def report(figures: dict[str, float], targets: dict[str, list]) -> int:
             met = value >= bound if side == ">=" else value <= bound
             short += not met
             note = f"{side} {bound}" + ("" if met else "  SHORT")
-        print(f"{name:26}{value:10.2f}  {note}")
+        print(f"{name:30}{value:10.2f}  {note}")
     return short

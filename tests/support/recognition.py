@@ -9,11 +9,13 @@ from earmark.fingerprint.model import Model
 from earmark.fingerprint.pipeline import audio_to_rows
 from earmark.search.library import MemoryLibrary
 from earmark.units import RATE_HZ
+from earmark_export.distortions import synthetic
 from earmark_export.distortions.acoustics import Acoustics
 from earmark_export.distortions.scene import in_room
 from earmark_tools.tunes import tune
 
 TUNE_S = 40
+NOISES = ("hiss", "hum", "applause")
 
 default_model = cache(Model.load)
 acoustics = cache(lambda: Acoustics(seed=7, variety=4))
@@ -36,6 +38,17 @@ def background(kind, seconds, seed=0):
     return 0.03 * acoustics().background(
         kind, round(seconds * RATE_HZ), np.random.default_rng(seed)
     )
+
+
+def noise(kind, seconds, seed=0):
+    """One of NOISES. Another seed gives another stretch of the same hum, or the same hall."""
+    rng, time_s = np.random.default_rng(seed), np.arange(round(seconds * RATE_HZ)) / RATE_HZ
+    sound = rng.standard_normal(len(time_s))
+    if kind == "hum":
+        sound = sound / 10 + sum(np.sin(2 * np.pi * 50 * n * time_s) / n for n in range(1, 12))
+    elif kind == "applause":
+        sound = synthetic.applause(len(time_s), rng)
+    return (0.05 * sound).astype(np.float32)
 
 
 def through_room(samples, *, snr_db=12, seed=0):

@@ -9,6 +9,7 @@ import numpy as np
 from earmark.fingerprint.bands import BANDS, CHANNELS, Bands
 from earmark.fingerprint.mclt import Spectra
 from earmark.fingerprint.model import Model
+from earmark.fingerprint.noise import NoiseFinder
 from earmark.units import FRAMES_PER_STEP, STEPS_PER_ROW, Floats, Samples, pitch_to_speed
 
 _FLAT = 1e-3  # only digital silence has so little detail
@@ -107,9 +108,10 @@ def audio_to_rows(
 ) -> Floats:
     """What a database stores of a track: every fifth vector, shaped (rows, dimensions).
 
+    A stretch that is only noise is stored as silence, since other noise would be taken for it.
     `on_power` is shown the frames on their way, so that other stages need no MCLT of their own.
     """
-    spectra, fingerprinter = Spectra(), Fingerprinter(model)
+    spectra, fingerprinter, noise = Spectra(), Fingerprinter(model), NoiseFinder()
     rows: list[Floats] = []
     steps = 0
 
@@ -123,6 +125,10 @@ def audio_to_rows(
             power = spectra.push(chunk[start : start + _LARGEST_CHUNK])
             if on_power:
                 on_power(power)
+            noise.push(power)
             keep(fingerprinter.push(power))
     keep(fingerprinter.finish())
-    return np.concatenate(rows)
+    stored = np.concatenate(rows)
+    for stretch in noise.rows:
+        stored[stretch] = 0
+    return stored

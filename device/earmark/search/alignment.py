@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from earmark.fingerprint.pipeline import Series
 from earmark.search.heard import Heard
 from earmark.search.library import Library
 from earmark.search.voting import TEMPO_RANGE, TEMPO_STRIDE, Candidates
@@ -12,13 +13,16 @@ from earmark.units import STEPS_PER_ROW, Doubles, Floats, Ints
 
 WORST_ROW = -4.0  # a cough or a door must not outweigh the rows around it
 _SHIFTS = np.arange(-2, 3)
+_FASTEST = 1.1
 _FINE_SHIFTS = np.linspace(-1, 1, 9)
 _FINE_STRIDES = np.linspace(-1, 1, 25)
+# Of a few rows, and of more times the root of their number. Five in six wrong places fall short.
+_LEAST_CORRELATION, _LEAST_MOVEMENT = 0.24, 0.58
 _TEMPO_MARGIN = 2.0  # in log-likelihood: what a free tempo must gain over a usual one
 
 
 @dataclass(frozen=True)
-class Alignments:
+class Alignments(Series):
     """Candidates after checking. Each array's first axis runs over them."""
 
     tracks: Ints
@@ -36,8 +40,8 @@ class Alignments:
 
 
 def align(library: Library, heard: Heard, candidates: Candidates) -> Alignments:
-    tracks, origins, tempi = candidates.tracks, candidates.origins, candidates.tempi
-    length = int(len(heard) * tempi.max()) // STEPS_PER_ROW + 2
+    tracks, origins = candidates.tracks, candidates.origins
+    length = int(len(heard) * _FASTEST) // STEPS_PER_ROW + 2
     firsts = np.maximum(origins // STEPS_PER_ROW, 0)
     stops = np.minimum(firsts + length, library.starts[tracks + 1] - library.starts[tracks])
     rows = np.zeros((len(tracks), length, heard.vectors.shape[1]), np.float32)
@@ -71,6 +75,25 @@ def _score(heard: Heard, candidates: Candidates, row_steps: Ints, rows: Floats) 
         row_steps=row_steps,
         rows=rows,
     )
+
+
+def moves_with(heard: Heard, found: Alignments, index: int) -> bool:
+    """Whether the rows and the heard steps change together, by more than chance has them do.
+
+    Two stretches of one hum, or of applause, are alike only in what never changes.
+    """
+    steps = np.rint(found.places(index)).astype(np.int64)
+    inside = (steps >= 0) & (steps < len(heard)) & found.rows[index].any(axis=1)
+    steps, stored = steps[inside], found.rows[index][inside]
+    if not (trust := heard.trust[steps]).any():
+        return False
+    weights = trust / trust.sum()
+    ours, theirs = (
+        (side - weights @ side) * np.sqrt(weights)[:, None]
+        for side in (heard.vectors[steps], stored)
+    )
+    least = min(_LEAST_CORRELATION, _LEAST_MOVEMENT / np.sqrt(len(steps)))
+    return bool(np.vdot(ours, theirs) > least * np.linalg.norm(ours) * np.linalg.norm(theirs))
 
 
 def fit_tempo(heard: Heard, found: Alignments, chosen: int, usual: Sequence[float]) -> Alignments:

@@ -77,18 +77,24 @@ class Calibration:
         if rule not in range(1, RULE + 1):
             raise EarmarkError(f"the model's accept rule ({rule}) is too new. Update Earmark.")
         try:
+            cohort = np.frombuffer(notes.pop("cohort"), "<f2").reshape(-1, model.dimensions)
+            calibration = cls._read(cohort.astype(np.float32), notes)
             later = dict(notes["clip_thresholds"].get(_LATER, {}))
             if later.pop("rule", None) in range(RULE + 1):
-                notes |= later
-            cohort = np.frombuffer(notes.pop("cohort"), "<f2").reshape(-1, model.dimensions)
-            values: dict[str, Any] = {
-                name: np.array(value, np.float32) if isinstance(value, list) else value
-                for name, value in notes.items()
-            }
-            calibration = cls(cohort=cohort.astype(np.float32), **values)
-            calibration._try_out()
-        except (AttributeError, KeyError, TypeError, ValueError) as error:
+                calibration = cls._read(calibration.cohort, later)
+        except (KeyError, TypeError, ValueError) as error:
             raise EarmarkError("the model's calibration is damaged. Export again.") from error
+        return calibration
+
+    @classmethod
+    def _read(cls, cohort: Floats, notes: dict[str, Any]) -> "Calibration":
+        values: dict[str, Any] = {
+            name: np.array(value, np.float32) if isinstance(value, list) else value
+            for name, value in notes.items()
+        }
+        thresholds = {name: values["clip_thresholds"][name] for name in SENSITIVITIES}
+        calibration = cls(cohort=cohort, **values | {"clip_thresholds": thresholds})
+        calibration._try_out()
         return calibration
 
     def _try_out(self) -> None:

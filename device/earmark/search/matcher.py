@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from earmark.fingerprint.pipeline import Fingerprints, fingerprint_clip
-from earmark.search.alignment import Alignments, align, fit_tempo
+from earmark.search.alignment import Alignments, align, fit_tempo, moves_with
 from earmark.search.calibration import SHORT_STEPS, Calibration
 from earmark.search.evidence import Evidence, gather_evidence
 from earmark.search.heard import Heard, Neighbours, look_up, weigh
@@ -16,6 +16,7 @@ from earmark.units import STEP_S, Floats, pitch_to_speed
 
 NEARLY = 0.7  # of the best score, which is enough for a favoured track or place
 _RIVALLING, _MOST_RIVALS = 0.5, 6
+_LEADERS = 3  # of the candidates
 _TIED = 0.995  # a loop that repeats exactly is placed at its first time round
 _HIGHEST_CONFIDENCE = 0.9999  # calibration sees too few clips to vouch for more
 
@@ -81,7 +82,7 @@ class Matcher:
         favoured: int | None = None,
         expected: bool = False,
     ) -> Verdict | None:
-        """The best alignment anywhere, for steps that were heard at `pitch`.
+        """The best alignment anywhere, for steps heard at `pitch`, unless none could be right.
 
         Tempi are tried around `tempo`, or else around a turntable's at that pitch. An alignment in
         the `favoured` track wins if it is nearly as good. No doubt falls on an `expected` deck.
@@ -122,18 +123,26 @@ def examine(
     *,
     usual: tuple[float, float],
     favoured: int | None = None,
+    give_up: bool = True,
 ) -> tuple[Alignments, int, Evidence] | None:
     """All of a search but the accept rule: the alignments, the chosen one, and its evidence.
 
-    `usual` holds the tempo that is expected, and another that would be no surprise.
+    `usual` holds the tempo that is expected, and another that would be no surprise. Most
+    windows match nothing, and unless told not to `give_up`, this finds that out from the leaders.
     """
     candidates = vote(heard, neighbours, library.starts, tempo=usual[0])
-    if not len(candidates.tracks):
+    if not len(candidates):
         return None
-    alignments = align(library, heard, candidates)
+    alignments = align(library, heard, candidates[:_LEADERS])
+    if give_up and not moves_with(heard, alignments, int(_merits(heard, alignments).argmax())):
+        return None
+    if len(candidates) > _LEADERS:
+        alignments += align(library, heard, candidates[_LEADERS:])
     merits = _merits(heard, alignments) - _TEMPO_DOUBT * (alignments.tempi != usual[0])
     chosen = _choose(alignments, merits, favoured)
     alignments = fit_tempo(heard, alignments, chosen, usual)
+    if give_up and not moves_with(heard, alignments, chosen):
+        return None
     evidence = gather_evidence(heard, neighbours, alignments, chosen, library.starts, cohort)
     return (alignments, chosen, evidence) if evidence else None
 

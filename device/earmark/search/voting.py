@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from earmark.fingerprint.pipeline import Series
 from earmark.search.heard import Heard, Neighbours
 from earmark.units import STEPS_PER_ROW, Doubles, Ints
 
@@ -19,7 +20,7 @@ _SHORTLIST = 192
 
 
 @dataclass(frozen=True)
-class Candidates:
+class Candidates(Series):
     tracks: Ints
     origins: Ints  # the step of the track at which the first heard step falls
     tempi: Doubles  # steps of the track for each heard step

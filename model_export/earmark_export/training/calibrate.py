@@ -60,10 +60,10 @@ def calibrate(
     trust_scale = _fit_trust_scale(source, cohort, rng)
 
     trials = Trials(source, tracks, cohort)
-    results: list[Trial] = []
     for _ in trange(clips, desc="calibrating", disable=None):
         for clip in source.draw(rng, may_be_long=not most_features):
-            results += trials.run(clip, weigh(clip.fingerprints, cohort, trust_scale), rng)
+            trials.run(clip, weigh(clip.fingerprints, cohort, trust_scale), rng)
+    results = trials.results()
 
     def fit(results: list[Trial]) -> Calibration:
         return fit_rule(results, cohort, trust_scale, len(rows), np.array(held_back), rng)

@@ -19,7 +19,8 @@ from earmark_export.training.clips import Clip, Clips
 Holding = Literal["known", "sibling", "unknown"]
 
 # The mean cosine between clean fingerprints at which two passages count as one.
-_SAME_AUDIO = {"known": 0.7, "sibling": 0.5, "unknown": 0.7}
+_SAME_AUDIO = {"known": 0.65, "sibling": 0.5, "unknown": 0.65}
+_SAME_STEPS = 20  # fewer may be only a chord
 _SAME_ROWS = 16  # a long clip that shares so many with another track shares a passage
 _SHELF = 40  # tracks
 _NAMELESS = Track("", "", None, None, 0, "")
@@ -31,6 +32,7 @@ class Trial:
     features: Floats
     doubt: float  # for an unusual tempo
     recording: int
+    answer: int  # the recording that it was taken for
     steps: int
     is_known: bool  # the library held the clip's passage
     is_right: bool
@@ -43,17 +45,25 @@ class Trials:
         self._tracks = tracks
         self._cohort = cohort
         self._everything = self._library(np.arange(len(tracks)))
+        self._results: list[Trial] = []
+        self._versions: set[frozenset[int]] = set()  # pairs of recordings that share a passage
 
-    def run(self, clip: Clip, heard: Heard, rng: np.random.Generator) -> Iterator[Trial]:
+    def results(self) -> list[Trial]:
+        """Soundtracks reuse whole passages. Naming another version is neither right nor wrong."""
+        return [t for t in self._results if {t.recording, t.answer} not in self._versions]
+
+    def run(self, clip: Clip, heard: Heard, rng: np.random.Generator) -> None:
         if rng.random() < 0.08:
-            yield from self._try(clip, heard, *self._everything, rng)
+            self._results += self._try(clip, heard, *self._everything, rng)
         else:
-            yield from self._try(clip, heard, *self._library(self._near(clip, _SHELF, rng)), rng)
+            self._results += self._try(
+                clip, heard, *self._library(self._near(clip, _SHELF, rng)), rng
+            )
         if rng.random() < 0.5:
             # Recordings that lie side by side are the most alike, which makes small libraries hard.
             tracks = self._near(clip, rng.choice([2, 2, 4, 12]), rng)
             copies = rng.choice([1, 2, 4], p=[0.8, 0.1, 0.1])  # an album, a single and their edits
-            yield from self._try(clip, heard, *self._library(tracks.repeat(copies)), rng)
+            self._results += self._try(clip, heard, *self._library(tracks.repeat(copies)), rng)
 
     def _near(self, clip: Clip, size: int, rng: np.random.Generator) -> Ints:
         """A run of tracks in one key, with the clip's somewhere among them."""
@@ -87,20 +97,24 @@ class Trials:
                 version[rows] = _LEFT_OUT
             neighbours = Neighbours(*(each[runs] for each in nearest(cosines, NEIGHBOURS)))
             usual = (pitch_to_speed(clip.pitch), 1.0)
-            if not (found := examine(library, heard, neighbours, self._cohort, usual=usual)):
+            found = examine(library, heard, neighbours, self._cohort, usual=usual, give_up=False)
+            if not found:
                 continue
             alignments, best, evidence = found
             is_own = bool(tracks[alignments.tracks[best]] == clip.track)
             is_right = is_own and holding == "known"
             if holding == "sibling" and not is_own:
                 continue
-            # Soundtracks reuse whole passages. Finding one of those is neither right nor wrong.
+            answer = int(tracks[alignments.tracks[best]]) % self._clips.per_key
             if not is_right and self._sameness(clip, alignments, best) >= _SAME_AUDIO[holding]:
+                if answer != recording and not is_treated and len(heard) > _SAME_STEPS:
+                    self._versions.add(frozenset((recording, answer)))
                 continue
             yield Trial(
                 evidence.features,
                 doubt=tempo_doubt(clip.pitch, alignments.tempi[best]),
                 recording=recording,
+                answer=answer,
                 steps=len(heard),
                 is_known=holding == "known",
                 is_right=is_right,

@@ -184,7 +184,7 @@ class Extractor:
         if length < _SHORTEST_S * RATE_HZ:
             return f"too short to recognise ({length / RATE_HZ:.2f} seconds)"
         if sounding < _RINGING_S * RATE_HZ or not np.any(rows):
-            return "silent"
+            return "silent, or nothing but noise"
         return Recording(round(length / RATE_HZ, 3), rows, sketcher.finish(), timbre.finish())
 
 

@@ -10,7 +10,9 @@ from hypothesis import strategies as st
 from earmark.errors import EarmarkError
 from earmark.fingerprint import model
 from earmark.fingerprint.model import DEFAULT_MODEL, Model, Notes, pack_model, unpack_model
+from earmark.search import calibration
 from earmark.search.calibration import Calibration
+from earmark.search.evidence import RULE_2_FEATURES
 from tests.released import FIXTURES
 
 SHIPPED = DEFAULT_MODEL.read_bytes()
@@ -83,3 +85,20 @@ def test_a_runtime_that_computes_garbage_is_refused(monkeypatch, folder, fault):
     (path,) = (FIXTURES / folder).glob("model-*.tflite")
     with pytest.raises(EarmarkError, match=r"ai-edge-litert [\d.]+ computes wrong answers"):
         Model.load(path)
+
+
+def test_the_first_release_can_use_the_shipped_model(released):
+    program = (
+        "import sys, pathlib\n"
+        "from earmark.fingerprint.model import Model\n"
+        "from earmark.search.calibration import Calibration\n"
+        "print(len(Calibration.of(Model.load(pathlib.Path(sys.argv[1]))).lowest))"
+    )
+    assert int(released.run("python", "-c", program, DEFAULT_MODEL).stdout) == RULE_2_FEATURES
+    assert len(Calibration.of(Model(SHIPPED)).lowest) > RULE_2_FEATURES
+
+
+def test_a_rule_from_the_future_gives_way_to_the_one_beside_it(monkeypatch):
+    monkeypatch.setattr(calibration, "RULE", 2)
+    rule = Calibration.of(Model(SHIPPED))
+    assert (len(rule.lowest), rule.longest_steps) == (RULE_2_FEATURES, calibration.SHORT_STEPS)

@@ -1,22 +1,34 @@
 import numpy as np
 import pytest
+import soxr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from earmark.errors import EarmarkError
+from earmark.fingerprint.mclt import Spectra
+from earmark.fingerprint.model import DEFAULT_MODEL, Model
+from earmark.fingerprint.pipeline import fingerprint_clip
 from earmark.search.calibration import SENSITIVITIES, Calibration
+from earmark.search.library import MemoryLibrary
+from earmark.search.pitch import likely_pitches
 from earmark.search.recogniser import Recogniser
-from earmark.units import RATE_HZ
-from earmark_export.distortions.shaping import change_speed
+from earmark.units import RATE_HZ, STEPS_PER_ROW, pitch_to_speed
+from earmark_export.distortions.shaping import change_speed, change_tempo
+from tests.released import FIXTURES
 from tests.support.recognition import (
+    NOISES,
     background,
     cut,
     default_model,
     library_of,
     music,
+    noise,
     silence,
     three_tunes,
     through_room,
 )
+
+FAINT_DB = -18
 
 
 def identify(*parts, library=None):
@@ -43,11 +55,12 @@ def test_a_clip_that_starts_before_the_track_has_a_negative_offset(lead_s):
     assert match.offset == pytest.approx(-lead_s, abs=0.1)
 
 
-@pytest.mark.parametrize("speed", [0.96, 0.975, 0.99, 1.008, 1.025, 1.04])
+@pytest.mark.parametrize("speed", [0.92, 0.96, 0.975, 0.99, 1.008, 1.025, 1.04, 1.06, 1.08])
 def test_a_turntable_is_recognised_and_its_speed_reported(speed):
     match = identify(through_room(change_speed(music(1, 20, 26), speed)))
     assert match.track.id == "one"
     assert match.speed == pytest.approx(speed, abs=0.004)
+    assert match.pitch == pytest.approx(12 * np.log2(speed), abs=0.08)
     assert match.offset == pytest.approx(20, abs=0.15)
 
 
@@ -93,3 +106,74 @@ def test_a_stream_and_a_lower_sensitivity_each_ask_for_more():
     clips = [rule.clip_thresholds[name] for name in SENSITIVITIES]
     assert clips == sorted(set(clips), reverse=True)
     assert all(rule.stream_thresholds[name] > rule.clip_thresholds[name] for name in SENSITIVITIES)
+
+
+def on_a_deck(samples, *, tempo, pitch):
+    """`tempo` and `pitch` apart, as with key lock or a key shift."""
+    speed = pitch_to_speed(pitch)
+    return change_speed(change_tempo(samples, tempo / speed, np.random.default_rng(0)), speed)
+
+
+@pytest.mark.parametrize(
+    ("tempo", "pitch"), [(0.92, 0), (1.04, 0), (1.08, 0), (1, 1), (1, -1), (1, 0.5), (1.05, -1)]
+)
+def test_tempo_and_pitch_are_found_apart(tempo, pitch):
+    match = identify(through_room(on_a_deck(music(2, 10, 18), tempo=tempo, pitch=pitch)))
+    assert match.track.id == "two"
+    assert match.speed == pytest.approx(tempo, abs=0.008)
+    assert match.pitch == pytest.approx(pitch, abs=0.1)
+    assert match.offset == pytest.approx(10, abs=0.15)
+
+
+def test_a_record_that_is_out_of_tune_is_found_on_a_fast_turntable_too():
+    sharp = change_speed(music(1, 0, 15), pitch_to_speed(0.4))
+    match = identify(through_room(change_speed(sharp, 1.05)[:60_000]), library=library_of(a=sharp))
+    assert match.speed == pytest.approx(1.05, abs=0.004)
+
+
+@pytest.mark.parametrize("pitch", [0, 0.3, -0.45, 1.2])
+def test_the_pitches_worth_trying_include_the_true_one(pitch):
+    power = Spectra().push(through_room(change_speed(music(3, 5, 10), pitch_to_speed(pitch))))
+    pitches = likely_pitches(power)
+    assert min(abs(each - pitch) for each in [0, *pitches[:3]]) < 0.1
+    assert len(pitches) == 2 if pitch == 0 else len(pitches) <= 6
+
+
+def test_music_too_faint_for_any_short_window_is_named_from_a_long_one():
+    clip = through_room(music(2), snr_db=FAINT_DB)
+    assert not any(identify(part) for part in np.array_split(clip, 4))
+    match = identify(clip)
+    assert match.track.id == "two"
+    assert match.offset == pytest.approx(0, abs=0.15)
+    assert identify(through_room(music(4), snr_db=FAINT_DB)) is None
+
+
+@pytest.mark.parametrize("kind", NOISES)
+@pytest.mark.parametrize("model", [DEFAULT_MODEL, *(FIXTURES / "float32").glob("model-*")])
+def test_noise_that_an_older_export_stored_matches_no_other_noise(kind, model):
+    model, audio = Model.load(model), np.concatenate([noise(kind, 20), music(1, 0, 10)])
+    rows = fingerprint_clip(model, Spectra().push(audio)).vectors[::STEPS_PER_ROW]
+    library = MemoryLibrary(model, [(three_tunes().track(0), rows)])
+    for seconds in (2, 4, 10):
+        assert identify(noise(kind, seconds, seed=seconds), library=library) is None
+    assert identify(music(1, 2, 6), library=library).offset == pytest.approx(22, abs=0.1)
+
+
+@pytest.mark.parametrize("kind", NOISES)
+def test_a_stretch_of_noise_does_not_even_match_itself(kind):
+    audio = np.concatenate([noise(kind, 12), music(1, 0, 5)])
+    assert identify(audio[2 * RATE_HZ : 10 * RATE_HZ], library=library_of(live=audio)) is None
+
+
+def test_a_bare_array_of_stereo_integers_at_another_rate_is_a_clip():
+    mono = soxr.resample(music(2, 12, 16), RATE_HZ, 44_100)
+    stereo = (20_000 * np.stack([mono, mono], axis=1)).astype(np.int16)
+    recogniser = Recogniser(three_tunes())
+    for clip in (stereo, np.array_split(stereo, 7)):
+        assert recogniser.identify(clip, rate_hz=44_100).offset == pytest.approx(12, abs=0.04)
+    assert recogniser.identify(music(2, 12, 16)) == identify(music(2, 12, 16))
+
+
+def test_a_file_name_is_no_clip():
+    with pytest.raises(EarmarkError, match="stream_file"):
+        Recogniser(three_tunes()).identify("clip.wav")
