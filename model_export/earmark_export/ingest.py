@@ -54,6 +54,7 @@ def ingest(
                     summary.skipped.append((file.path, outcome.cause))
             else:
                 summary.changes[record_extracted(catalogue, file, outcome, network_id)] += 1
+                summary.from_bitstream += outcome.is_from_bitstream
             catalogue.commit()
             progress.set_description_str(f"{done:,}/{count:,} files", refresh=False)
             progress.update(file.stamp.size)

@@ -20,6 +20,7 @@ class Summary:
     away: list[Absence] = field(default_factory=list)
     duplicates: list[list[str]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    from_bitstream: int = 0  # files
     tracks: int = 0
     duration_s: float = 0.0
     written: Written | None = None
@@ -49,6 +50,8 @@ class Summary:
         if self.passed_over:
             kinds = sorted(self.passed_over.items(), key=lambda item: (-item[1], item[0]))
             yield "Passed over: " + ", ".join(_of_kind(count, kind) for kind, count in kinds)
+        if self.from_bitstream:
+            yield f"The bitstream reader took {counted(self.from_bitstream, 'file')}."
         yield self._totals()
         if written := self.written:
             yield (

@@ -10,25 +10,23 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TypeVar
 
-from earmark.audio.files import stream_file
 from earmark.units import Samples
 from earmark_export.bitstream.declined import DeclinedError
+from earmark_export.bitstream.reader import stream_low_band
 
 Result = TypeVar("Result")
 
 
-def read(
+def attempt(
     path: Path, consume: Callable[[Iterator[Samples]], Result], on_progress: Callable[[], None]
-) -> tuple[Result, bool]:
-    """Give a file's samples to `consume`. Return its result, and whether the reader made them.
+) -> Result | None:
+    """What `consume` makes of a file's samples, or None if the file is for FFmpeg.
 
-    Damage can lie anywhere, so `consume` may be interrupted, and is then called anew.
+    Damage can lie anywhere, so `consume` may be interrupted and must leave nothing behind.
     """
-    if find_spec("numba"):
-        from earmark_export.bitstream.reader import stream_low_band
-
-        try:
-            return consume(stream_low_band(path, on_progress)), True
-        except DeclinedError:
-            pass
-    return consume(stream_file(path)), False
+    if not find_spec("numba"):
+        return None
+    try:
+        return consume(stream_low_band(path, on_progress))
+    except DeclinedError:
+        return None

@@ -19,7 +19,10 @@ class Spectra(NamedTuple):
 
 
 class Mix(NamedTuple):
-    """One channel, as spectra to be added up: one for each frame, and a second for some."""
+    """One channel, as spectra to be added up: one for each frame, and a second for some.
+
+    A filterbank works in `lines`, and leaves them spoilt.
+    """
 
     lines: Floats  # shaped (spectra, lines)
     windows: Ints

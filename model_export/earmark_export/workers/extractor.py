@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from earmark.fingerprint.model import Model
 from earmark.fingerprint.pipeline import audio_to_rows
 from earmark.similar.timbre import Timbre
 from earmark.units import RATE_HZ, Floats, Samples
+from earmark_export import bitstream
 from earmark_export.collection import cue
 from earmark_export.collection.covers import CoverMaker
 from earmark_export.collection.cue import Part
@@ -29,8 +30,6 @@ _RINGING_S = 0.25  # for which filters carry one track's sound into a silent one
 _BATCH_SAMPLES = 1 << 16
 _BEYOND_THE_END = "it begins after the audio has ended"
 _OF_ONE_TRACK = ("title", "track_number", "isrc", "recording_mbid")
-
-Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -66,6 +65,7 @@ class Extracted:
     recordings: dict[str, Recording] = field(default_factory=dict)  # those that were not known
     unusable: dict[str, str] = field(default_factory=dict)
     was_misread: bool = False  # what the catalogue has of this audio is wrong
+    is_from_bitstream: bool = False  # it was read without a full decode
     cover: bytes | None = None
     notes: list[str] = field(default_factory=list)
 
@@ -157,9 +157,11 @@ class Extractor:
             cutter = _Cutter(chunks, self._on_progress)
             return [self._measure_one(cutter.cut(*_samples_of(part))) for part in new.values()]
 
-        for digest, found in zip(
-            new, _read_samples(path, measure_each) if new else (), strict=True
-        ):
+        measured = bitstream.attempt(path, measure_each, self._on_progress) if new else []
+        result.is_from_bitstream |= bool(measured)
+        if measured is None:
+            measured = measure_each(stream_file(path))
+        for digest, found in zip(new, measured, strict=True):
             if isinstance(found, str):
                 causes[digest] = found
             else:
@@ -186,11 +188,6 @@ class Extractor:
         if sounding < _RINGING_S * RATE_HZ or not np.any(rows):
             return "silent, or nothing but noise"
         return Recording(round(length / RATE_HZ, 3), rows, sketcher.finish(), timbre.finish())
-
-
-def _read_samples(path: Path, consume: Callable[[Iterator[Samples]], Result]) -> Result:
-    """The one place where a file is decoded. `consume` starts afresh each time it is called."""
-    return consume(stream_file(path))
 
 
 def ignored(origin: object, cause: object) -> str:

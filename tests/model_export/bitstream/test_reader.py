@@ -11,7 +11,6 @@ import numpy as np
 import pytest
 
 from earmark.audio.files import read_file
-from earmark.errors import EarmarkError
 from earmark.units import RATE_HZ
 from earmark_export import bitstream
 from tests.model_export.bitstream.recordings import encoded, music
@@ -32,13 +31,12 @@ def saved(tmp_path):
 
 
 def read(path):
-    return bitstream.read(path, lambda chunks: np.concatenate(list(chunks)), lambda: None)
+    return bitstream.attempt(path, lambda chunks: np.concatenate(list(chunks)), lambda: None)
 
 
 def check_same_sound(path):
     """Below 5 kHz, which is all that is used, and allowing for a lag of less than a sample."""
-    (ours, is_quick), theirs = read(path), read_file(path)
-    assert is_quick
+    ours, theirs = read(path), read_file(path)
     assert abs(len(ours) - len(theirs)) <= 1
     size = min(len(ours), len(theirs))
     hz = np.fft.rfftfreq(size, 1 / RATE_HZ)
@@ -85,7 +83,7 @@ def test_a_reversed_channel_does_not_cancel_the_other(saved, container):
     codec = EXACT if container == "ipod" else None
     path = saved(encoded(container, music()[:, :1] * [1, -1], codec=codec))
     check_same_sound(path)
-    assert read(path)[0].std() == pytest.approx(music()[:, 0].std(), rel=0.1)
+    assert read(path).std() == pytest.approx(music()[:, 0].std(), rel=0.1)
 
 
 def overwritten(data, count):
@@ -109,16 +107,8 @@ DECLINED = {
 
 
 @pytest.mark.parametrize("kind", DECLINED)
-def test_what_is_declined_gets_exactly_ffmpegs_result(saved, kind):
-    def result(reader):
-        try:
-            samples, is_quick = reader(path)
-            return samples.tobytes(), is_quick
-        except EarmarkError as error:
-            return type(error), str(error)
-
-    path = saved(DECLINED[kind]())
-    assert result(read) == result(lambda path: (read_file(path), False))
+def test_what_is_unusual_or_damaged_is_left_to_ffmpeg(saved, kind):
+    assert read(saved(DECLINED[kind]())) is None
 
 
 def test_other_encoders_files_sound_as_through_ffmpeg(shared):
@@ -134,7 +124,8 @@ def run(code, *arguments, **options):
 READ = """
 import pathlib, sys
 from earmark_export import bitstream
-print(bitstream.read(pathlib.Path(sys.argv[1]), list, lambda: None)[1], "numba" in sys.modules)
+chunks = bitstream.attempt(pathlib.Path(sys.argv[1]), list, lambda: None)
+print(bool(chunks), "numba" in sys.modules)
 """
 
 
