@@ -36,8 +36,8 @@ function show() {
   shown.abort();
   shown = new AbortController();
   document.body.dataset.view = view.name;
-  view.mount(fill(main), { signal: shown.signal, rest, visitor });
   scrollTo(0, 0);
+  view.mount(fill(main), { signal: shown.signal, rest, visitor });
 }
 
 /** What every view must say: a line for each kind of notice, or nothing. */
@@ -80,6 +80,7 @@ const stylesheet = ({ name }) =>
     document.head.append(h("link", { rel: "stylesheet", href, onload: done, onerror: done }));
   });
 
+window.history.scrollRestoration = "manual"; // the views are drawn too late for the browser's
 addEventListener("hashchange", () => {
   show();
   if (!main.contains(document.activeElement)) main.focus({ preventScroll: true });

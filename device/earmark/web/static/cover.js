@@ -53,7 +53,7 @@ export async function tintPage(track) {
 }
 
 async function colourOf({ cover: id, name }) {
-  const plain = { hue: standIn(name).hue, saturation: 0.7 };
+  const plain = { hue: standIn(name).hue, saturation: 0.55 };
   if (!id) return plain;
   try {
     const image = h("img", { src: address(id) });

@@ -75,13 +75,18 @@ function albumPage(album) {
   );
 }
 
-function mount(root, { signal, rest }) {
+function mountAlbum(root, id) {
+  const content = h("");
+  fill(root, h("a.back", { href: "#/collection" }, "← Collection"), content);
+  loader(content)(() => get(`/api/albums/${encodeURIComponent(id)}`), albumPage);
+}
+
+function makeShelf() {
   const content = h("");
   const load = loader(content);
   const show = (change) => {
     const query = { ...Object.assign(asked, change) };
-    if (rest) return load(() => get(`/api/albums/${encodeURIComponent(rest)}`), albumPage);
-    return load(
+    load(
       () => get("/api/albums", query),
       (page) => shelf(page, query),
     );
@@ -92,9 +97,24 @@ function mount(root, { signal, rest }) {
     searchBox("Search albums and tracks", asked.search, (search) => show({ search })),
     choice("Order", ORDERS, asked.order, (order) => show({ order })),
   );
-  fill(root, rest ? h("a.back", { href: "#/collection" }, "← Collection") : heading, content);
   show();
-  live.afterPlays(() => content.querySelector(".empty") && show(), signal);
+  return { nodes: [heading, content], refresh: show, scrollY: 0, focus: null };
+}
+
+let kept = null; // the shelf as it was left for an album, so that one comes back to the same place
+
+function mount(root, { signal, rest }) {
+  signal.addEventListener("abort", () => {
+    if (!location.hash.startsWith("#/collection")) kept = null;
+  });
+  if (rest) return mountAlbum(root, rest);
+  kept ??= makeShelf();
+  fill(root, kept.nodes);
+  kept.focus?.focus();
+  scrollTo(0, kept.scrollY);
+  const remember = ({ target }) => Object.assign(kept, { scrollY, focus: target.closest("a") });
+  root.addEventListener("click", remember, { signal });
+  live.afterPlays(() => root.querySelector(".empty") && kept.refresh(), signal);
 }
 
 export default {

@@ -13,8 +13,8 @@ const RETRY_MS = 1500;
 const OUTPUTS = {
   history: ["History", "Turn it on under [history] in the configuration."],
   mqtt: ["Broker", "Set url under [mqtt] in the configuration."],
-  listenbrainz: ["ListenBrainz", "Give it a token to scrobble."],
-  lastfm: ["Last.fm", "Authorise it to scrobble."],
+  listenbrainz: ["ListenBrainz", "Set a token under [listenbrainz] to scrobble."],
+  lastfm: ["Last.fm", "Run earmark lastfm to scrobble."],
 };
 
 /** Each part is `{ name, state, detail, problem }`. A problem's sentence says what to do. */

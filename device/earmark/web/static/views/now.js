@@ -18,7 +18,7 @@ const REASONS = {
   unknown: ["Listening", "There is sound, but nothing from the collection."],
   no_database: ["No collection yet", "Export some music, or learn a record."],
   away: ["The daemon is away", "This page carries on when it is back."],
-  unreachable: ["The device does not answer", "This page keeps trying."],
+  unreachable: ["The device does not answer", "It is out of reach, or too many pages are open."],
 };
 
 function reasonOf({ now, unreachable }) {
