@@ -1,4 +1,6 @@
 import re
+import subprocess
+from urllib.request import urlopen
 
 import numpy as np
 
@@ -6,7 +8,9 @@ from earmark.units import RATE_HZ
 from earmark_tools.cli import main
 from earmark_tools.demo_music import borrow_music
 from earmark_tools.tunes import tune
+from tests.support import wait_until
 from tests.support.encoding import save
+from tests.support.page import messages
 
 
 def test_the_demo_recognises_its_clips_and_leaves_nothing_at_home(home, capfd):
@@ -20,6 +24,25 @@ def test_the_demo_recognises_its_clips_and_leaves_nothing_at_home(home, capfd):
     assert "$ export-db music -o db" in shown
     listened = shown.partition("$ earmark listen")[2]
     assert [listened.count(cut[clip]) for clip in ("clip1.wav", "clip2.wav")] == [2, 2]
+    assert re.search(r"(make page|earmark-tools demo --page)$", shown.splitlines()[-1])
+    assert not list(home.iterdir())
+
+
+def test_the_demos_tunes_appear_on_the_page_with_their_covers(home):
+    command = ["earmark-tools", "demo", "--page", "--port", "0"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as demo:
+        try:
+            url = next(line for line in demo.stdout if line.startswith("The page is")).split()[-1]
+            with urlopen(f"{url}api/live", timeout=60) as stream:
+                presents = (present.get("now", {}) for present in messages(stream))
+                track = wait_until(lambda: next(presents).get("playing"))["track"]
+            assert (track["title"], track["album"]) == ("Morning Tram", "First Light")
+            with urlopen(f"{url}cover/{track['cover']}") as cover:
+                assert cover.headers["Content-Type"] == "image/jpeg"
+        finally:
+            demo.terminate()
+            demo.communicate(timeout=60)  # ends only once its children have closed the pipe too
+    assert demo.returncode == 0
     assert not list(home.iterdir())
 
 

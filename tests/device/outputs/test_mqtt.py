@@ -18,6 +18,7 @@ from earmark.outputs.mqtt.connection import Broker, Connection
 from earmark.outputs.mqtt.publisher import MqttPublisher
 from tests.support import need, wait_until
 from tests.support.outputs import Subscriber, feed, play
+from tests.support.page import listening
 
 STATUS = DeviceStatus(database="abc", tracks=4)
 EVENTS, NOW, AVAILABILITY = (f"earmark/den/{leaf}" for leaf in ("events", "now", "availability"))
@@ -179,6 +180,13 @@ def test_a_cover_comes_before_its_title_and_goes_with_its_play(publish, heard):
     covers = [base64.b64decode(text) for text in heard.texts(COVER)]
     assert covers == [stand_in, b"\xff\xd8 a picture", stand_in]
     assert [m.topic for m in heard.messages if m.topic in (COVER, NOW)] == [COVER, NOW] * 3
+
+
+def test_the_daemon_publishes_a_cover_from_its_database(broker, heard, home, covered, library):
+    with listening(home, covered.db, "--mqtt", broker.url, "--name", "den") as daemon:
+        daemon.feed(library.tunes[0].clip(0, 10))
+        wait_until(lambda: "Amber" in "".join(heard.texts(NOW)))
+        assert base64.b64decode(heard.texts(COVER)[-1]) == covered.red
 
 
 def test_what_other_settings_left_on_the_broker_is_cleared(broker, publish, heard):

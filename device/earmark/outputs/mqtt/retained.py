@@ -4,6 +4,7 @@ import base64
 import json
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 from earmark.config.settings import MqttSettings
@@ -39,7 +40,7 @@ class RetainedState:
         self._unknown: Unrecognised | None = None
         self._unknown_until = 0.0
         self._stand_in = STAND_IN.read_bytes()
-        self._cover: tuple[str | None, bytes | None] = (None, None)
+        self._cover: dict[str | None, bytes] = {}  # the latest, by its id
         self._discovery_topic = home_assistant.discovery_topic(settings.discovery_prefix, name)
         self._discovery: dict[str, str] = {}
         if settings.discovery:
@@ -92,9 +93,11 @@ class RetainedState:
 
     def _picture(self, cover_id: str | None) -> str:
         """In base64, so that whoever follows `earmark/#` is sent nothing but text."""
-        if cover_id != self._cover[0]:
-            self._cover = (cover_id, self._read_cover(cover_id) if cover_id else None)
-        return base64.b64encode(self._cover[1] or self._stand_in).decode()
+        if cover_id and cover_id not in self._cover:
+            with suppress(ValueError):  # a reload has just closed the database; the next turn works
+                if picture := self._read_cover(cover_id):
+                    self._cover = {cover_id: picture}
+        return base64.b64encode(self._cover.get(cover_id, self._stand_in)).decode()
 
 
 def _dump(event: Event | None) -> str:
