@@ -40,15 +40,14 @@ from earmark_tools.demo_music import generate_music
 
 TRACKS_AN_ALBUM = 11
 PLAYS_A_DAY = 100
-REPEATS = 5
+REPEATS = 3
 WORDS = "amber river night paper café glass north tide ferry morning song blue λύρα ночь 夏".split()  # noqa: SIM905
 
 
-def make_database(folder, count, rng):
-    """Returns the tunes and every track."""
-    (music := folder / "music").mkdir()
-    pieces, tunes = generate_music(into=music), folder / "tunes"
-    export = ["export-db", music, "-o", tunes, "--catalogue", folder / "catalogue.sqlite"]
+def make_database(music, db, count, rng):
+    """Returns its tracks."""
+    tunes = db.with_name("tunes")
+    export = ["export-db", music, "-o", tunes, "--catalogue", db.with_name("catalogue.sqlite")]
     subprocess.run(export, check=True, capture_output=True)
     draw_cover(1, "Benchmark").save(picture := io.BytesIO(), "JPEG", quality=95)
 
@@ -71,8 +70,8 @@ def make_database(folder, count, rng):
             entries.append(Entry(track, 2, (rows / np.linalg.norm(rows, axis=1)[:, None]).copy))
         (model,) = read_manifest(tunes).having("model")
         model = (tunes / model.path).read_bytes()
-        write_database(folder / "db", model=model, tracks=entries, covers=covers)
-    return pieces, [entry.track for entry in entries]
+        write_database(db, model=model, tracks=entries, covers=covers)
+    return [entry.track for entry in entries]
 
 
 def make_history(path, tracks, years, rng):
@@ -85,7 +84,6 @@ def make_history(path, tracks, years, rng):
             row += (t.title, t.artist, t.album, t.duration, t.source)
             disk.execute(f"INSERT INTO plays VALUES ({', '.join('?' * len(row))})", row)
             disk.execute("INSERT INTO tags VALUES (?, ?)", (number, json.dumps({"cover": t.cover})))
-    return count
 
 
 @contextmanager
@@ -162,11 +160,15 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--tracks", type=int, default=10_000)
     parser.add_argument("--years", type=float, default=10)
+    parser.add_argument("--keep", type=Path, metavar="FOLDER", help="build here once, and reuse it")
     arguments, rng = parser.parse_args(), np.random.default_rng(0)
     with ExitStack() as stack:
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        pieces, tracks = make_database(folder, arguments.tracks, rng)
-        plays = make_history(folder / "history.sqlite", tracks, arguments.years, rng)
+        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        (music := scratch / "music").mkdir()
+        folder, pieces = arguments.keep or scratch, generate_music(into=music)
+        if not (folder / "history.sqlite").exists():
+            tracks = make_database(music, folder / "db", arguments.tracks, rng)
+            make_history(folder / "history.sqlite", tracks, arguments.years, rng)
         (config := folder / "earmark.toml").write_text(
             'database = "db"\nsocket = "socket"\nstate_folder = "."\n[history]\n[web]\nport = 0\n'
         )
@@ -177,7 +179,6 @@ def main():
         page = stack.enter_context(running("web", "--config", config, stdout=subprocess.PIPE))
         url = page.stdout.readline().decode().split()[-1]
         fetch(f"{url}api/albums")
-        print(f"{len(tracks):,} tracks and {plays:,} plays.")
         print(f"The page has read the collection after {usage(page.pid).cpu_s:.1f} s of CPU.")
         for _ in range(MOST_STREAMS - 1):
             stack.enter_context(urlopen(f"{url}api/events"))

@@ -71,6 +71,7 @@ def daemon(*flags):
 
 @asynccontextmanager
 async def home_assistant(card):
+    Path("configuration.yaml").write_text(yaml.safe_dump(card))
     hass = core.HomeAssistant(str(Path.cwd()))
     hass.config.skip_pip = True
     loader.async_setup(hass)
@@ -101,9 +102,7 @@ async def check(hass):
         return (found := hass.states.get(entity)) and found.attributes.get(name)
 
     def has_device():
-        return any(
-            "Earmark" in each.name for each in device_registry.async_get(hass).devices.values()
-        )
+        return any("Earmark" in each.name for each in device_registry.async_get(hass).devices)
 
     async def play(process, title):
         """Returns the address of the card's picture."""

@@ -7,7 +7,7 @@ from pathlib import Path
 from earmark.config.document import locate
 from earmark.config.loading import load_web_settings
 from earmark.config.settings import WebSettings
-from earmark.daemon.process import keep_heap_small
+from earmark.daemon.process import keep_heap_small, trim_heap
 from earmark.web.access import Access
 from earmark.web.albums import Albums
 from earmark.web.daemon import Daemon
@@ -27,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser, command: str) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     keep_heap_small()
+    trim_heap()  # of what importing has left
     flags = {key: getattr(arguments, key) for key in ("host", "port", "password_file", "guests")}
     settings = load_web_settings(arguments.config, flags)
     locations = locate(arguments.config)

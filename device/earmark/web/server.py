@@ -11,6 +11,7 @@ import uvicorn
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
 from earmark.config.settings import WebSettings
+from earmark.daemon.process import trim_heap
 from earmark.errors import EarmarkError
 from earmark.web import routes
 from earmark.web.app import make_app
@@ -81,9 +82,11 @@ class _Server(uvicorn.Server):
         self._site.daemon.end_streams()  # or the shutdown would wait for them
 
     async def _warm(self) -> None:
+        """Read the collection before anyone asks for it."""
         with contextlib.suppress(EarmarkError):
             await self._site.albums.all()
             await self._site.albums.play_counts()
+        trim_heap()
 
 
 class _ImpatientProtocol(H11Protocol):

@@ -12,7 +12,7 @@ from earmark.web.routes import Routes, Site, Visit
 routes = Routes()
 
 PAGE = 60  # albums in one reply
-_LONGEST_SEARCH = 100
+_MOST_COUNTED = 200  # tracks of one album
 
 
 @routes.add("GET", "/api/albums")
@@ -42,9 +42,9 @@ async def album(site: Site, visit: Visit) -> Message:
 async def plays_by_track(site: Site, visit: Visit) -> Message:
     """Apart from the album itself, which need not wait for the history."""
     found = await _find(site, visit)
-    search = (found.title or found.artist or "")[:_LONGEST_SEARCH]
-    groups = await site.daemon.every("groups", "report", by="track", search=search)
-    return await asyncio.to_thread(lambda: {each["track"]["id"]: each["plays"] for each in groups})
+    ids = [track.id for track in await asyncio.to_thread(found.tracks)][:_MOST_COUNTED]
+    report = await site.daemon.ask("report", by="track", ids=ids, limit=_MOST_COUNTED)
+    return {group["track"]["id"]: group["plays"] for group in report["groups"]}
 
 
 async def _find(site: Site, visit: Visit) -> Album:
