@@ -157,7 +157,7 @@ async def main(manual):
     )
     async with running("mosquitto", "-c", "mosquitto.conf"), home_assistant(card) as hass:
         await check(hass)
-    assert not complaints.lines, "\n".join(["Home Assistant complained:", *complaints.lines])
+        assert not complaints.lines, "\n".join(["Home Assistant complained:", *complaints.lines])
     print("ok: Home Assistant logged no complaint")
 
 
