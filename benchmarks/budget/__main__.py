@@ -81,8 +81,9 @@ def measure_with_child(daemon: Daemon, seconds: float) -> bool:
     child_mb = added_mb(children[0], parent=daemon.process.pid)
     print(f"daemon: {describe(used)}, {daemon.events_printed()} events")
     print(f"child:  {describe(child)}, {child_mb:.1f} MB of it not shared")
-    print(f"both:   {used.peak_mb + child_mb:.1f} MB, counting shared pages once")
-    return verdict(f"peak of {used.peak_mb:.1f} MB", used.peak_mb <= peak_budget_mb(daemon))
+    both_mb, budget_mb = used.peak_mb + child_mb, peak_budget_mb(daemon)
+    alone = verdict(f"peak of {used.peak_mb:.1f} MB", used.peak_mb <= budget_mb)
+    return verdict(f"peak of {both_mb:.1f} MB with its child", both_mb <= budget_mb) and alone
 
 
 if __name__ == "__main__":
