@@ -46,6 +46,11 @@ def replace_file(path: Path, data: bytes) -> None:
     """A power cut leaves the old contents or the new, and once this returns, the new."""
     draft = path.with_name(f"{path.name}.new")
     draft.write_bytes(data)
+    replace_with(path, draft)
+
+
+def replace_with(path: Path, draft: Path) -> None:
+    """The same, from a finished file on the same disk."""
     _sync(draft)
     draft.replace(path)
     _sync(path.parent)

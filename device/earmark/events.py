@@ -122,6 +122,7 @@ class DeviceStatus:
     paused: bool = False
     microphone: str = "ok"  # or one word for what is wrong
     problems: tuple[str, ...] = ()  # a sentence each
+    recording: bool = False  # a side, for `earmark learn`
 
     def to_json(self) -> dict[str, Any]:
         return {"version": __version__, "ok": not self.problems, **asdict(self)}

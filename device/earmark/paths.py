@@ -28,6 +28,10 @@ def default_database() -> Path:
     return _to_read(_data_folder() / "db", SERVICE_DATABASE)
 
 
+def pause_marker(state_folder: Path) -> Path:
+    return state_folder / "paused"
+
+
 def learned_database(state_folder: Path) -> Path:
     return state_folder / "learned" / "db"
 

@@ -27,6 +27,7 @@ COMMANDS = {
     "pause": ("control", "stop listening for now"),
     "resume": ("control", "listen again"),
     "reload": ("control", "make the daemon open its database again"),
+    "learn": ("learn", "learn a record by playing it"),
     "history": ("history", "list past plays"),
     "report": ("history", "add up a period's plays by track, artist or album"),
     "lastfm": ("lastfm", "let Earmark scrobble to a Last.fm account"),

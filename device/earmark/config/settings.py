@@ -164,6 +164,8 @@ class Settings:
     name: str = field(default_factory=_host_name)
     sensitivity: Sensitivity = "normal"
     unrecognised: bool = False
+    learning: bool = True  # whether `earmark learn` may record
+    longest_side_minutes: int = 45
     socket: Path | None = field(default_factory=paths.own_socket)
     state_folder: Path | None = field(default_factory=paths.default_state_folder)
     microphone: MicrophoneSettings = field(default_factory=MicrophoneSettings)
@@ -174,5 +176,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         check_name(self.name)
+        if not 1 <= self.longest_side_minutes <= 180:
+            raise EarmarkError("longest_side_minutes must be from 1 to 180.")
         if self.input is not None and not self.input.lower().startswith(("http://", "https://")):
             raise EarmarkError("input must begin with http:// or https://.")

@@ -12,7 +12,7 @@ from earmark.daemon.reloader import Reloader
 from earmark.daemon.status import Status
 from earmark.errors import EarmarkError
 
-_NAMES = "now, status, history, report, watch, pause, resume, reload or identify"
+_NAMES = "now, status, history, report, watch, pause, resume, reload, learn or identify"
 
 
 class Commands:
@@ -42,6 +42,10 @@ class Commands:
                 return self._status.full()
             case "history" | "report":
                 raise EarmarkError("this daemon keeps no history. Start it with --history.")
+            case "learn":
+                raise EarmarkError(
+                    "this daemon has nowhere to keep records. Give it --state-folder."
+                )
             case "pause" | "resume":
                 warning = self._switch.set(command == "pause")
                 return {"paused": command == "pause", "kept": not warning, "warning": warning}

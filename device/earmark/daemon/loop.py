@@ -8,6 +8,7 @@ from datetime import datetime, timedelta
 from typing import TypeVar
 
 from earmark.config.settings import Settings
+from earmark.daemon.learning import Learning
 from earmark.events import Ended, Event, Started, Unrecognised, spell_time
 from earmark.inputs.input import Input
 from earmark.outputs.journal import Journal
@@ -33,6 +34,7 @@ class ListeningLoop:
         self.listener = Listener(databases.library, sensitivity=settings.sensitivity)
         self.outputs: dict[str, Output] = {}
         self.journal: Journal | None = None
+        self.learning: Learning | None = None
         self.paused = False
         self.load = 0.0  # seconds of work for each second of audio, of late
         self.stepped_at = time.monotonic()
@@ -47,6 +49,8 @@ class ListeningLoop:
         """Hear what has come by then, and say whether more may follow."""
         if (chunk := self.source.read(timeout_s)) is None:
             return False
+        if self.learning and not self.paused and (chunk.missed_s or len(chunk.samples)):
+            self.learning.hear(chunk.samples, chunk.missed_s)
         if chunk.missed_s:
             self._announce(self.listener.skip(chunk.missed_s), gap=self._gap() or "overloaded")
         elif not len(chunk.samples) and self.journal and (gap := self._gap()):

@@ -4,7 +4,7 @@ import logging
 import os
 from pathlib import Path
 
-from earmark import disk
+from earmark import disk, paths
 from earmark.daemon.loop import ListeningLoop
 from earmark.daemon.tasks import TaskQueue
 from earmark.errors import explain
@@ -19,7 +19,7 @@ class PauseSwitch:
         self.problem: str | None = None  # why a restart would undo the latest change
         self._loop = loop
         self._tasks = tasks
-        self._marker = state_folder / "paused" if state_folder else None
+        self._marker = paths.pause_marker(state_folder) if state_folder else None
         if self._marker and os.access(self._marker, os.F_OK):
             log.warning("paused, as it was when it last ran. `earmark resume` ends that.")
             loop.set_paused(True)

@@ -5,9 +5,11 @@ import logging
 import time
 from collections.abc import Callable
 from datetime import datetime
+from functools import partial
 
 from earmark.config.settings import Settings
 from earmark.daemon import process
+from earmark.daemon.learning import Learning
 from earmark.daemon.loop import ListeningLoop
 from earmark.daemon.pause import PauseSwitch
 from earmark.daemon.process import Notifier, Signals
@@ -55,6 +57,10 @@ def serve(
         if loop.journal:
             loop.journal.remind(loop.listener)
             outputs["history" if settings.history else "checkpoint"] = loop.journal
+        if settings.socket and settings.state_folder:
+            reload = partial(reloader.reload, changed_only=True)
+            loop.learning = outputs["learning"] = Learning(daemon, settings.state_folder, reload)
+            stack.callback(loop.learning.close)
         loop.outputs = outputs | {"stdout": printer}  # last, since it alone may raise
         if settings.socket:
             from earmark.control.server import Server

@@ -36,6 +36,7 @@ class Status:
     def now(self) -> Message:
         listener = self._loop.listener
         now: Message = {"playing": None, "position": None, "paused": self._loop.paused}
+        now["recording"] = self._is_recording()
         if not (play := listener.playing):
             return now | {"reason": self._why_nothing_plays()}
         position = round(listener.position or 0.0, 1)
@@ -79,6 +80,7 @@ class Status:
             paused=self._loop.paused,
             microphone=health.state,
             problems=tuple(filter(None, problems)),
+            recording=self._is_recording(),
         )
 
     def level(self) -> InputLevel | None:
@@ -88,6 +90,8 @@ class Status:
     def summary(self) -> str:
         if self._loop.paused:
             return "Paused"
+        if self._is_recording():
+            return "Recording a side, to learn it"
         if play := self._loop.listener.playing:
             return f"Playing {track_name(play.track.artist, play.track.title)}"
         return next(iter(self._problems(self._loop.source.health())), "Listening")
@@ -98,6 +102,9 @@ class Status:
         if databases.parts or self._reloader.problems:
             return databases.mismatches
         return [_NO_DATABASE.format(self._settings.database)]
+
+    def _is_recording(self) -> bool:
+        return bool(self._loop.learning and self._loop.learning.is_recording)
 
     def _problems(self, health: InputHealth) -> list[str]:
         damage = [f"{_DAMAGED} For one, {first}" for first in self._loop.databases.damage[:1]]

@@ -3,10 +3,8 @@
 import re
 import unicodedata
 from itertools import pairwise
-from pathlib import Path
 from typing import NamedTuple
 
-from earmark.charsets import decode_text
 from earmark.errors import EarmarkError
 from earmark.text import printable
 
@@ -37,16 +35,6 @@ _HEADING = re.compile(
 class Title(NamedTuple):
     name: str
     length_s: float | None = None
-
-
-def read_titles(path: Path) -> list[Title]:
-    try:
-        with path.open("rb") as file:
-            data = file.read(LARGEST_LIST_BYTES + 1)
-        _check_size(len(data))
-        return parse_titles(decode_text(data).text)
-    except (EarmarkError, OSError) as error:
-        raise EarmarkError(f"{path}: {getattr(error, 'strerror', None) or error}") from None
 
 
 def parse_titles(text: str) -> list[Title]:

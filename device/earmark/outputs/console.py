@@ -154,6 +154,7 @@ def status_lines(status: Message) -> list[str]:
             f"{status['name']}, version {status['version']}, up {clock_time(status['uptime'])}",
         ),
         ("Now", now_line(status)),
+        ("Recording", status.get("recording") and "a side, for `earmark learn`"),
         ("Input", f"{source['name'] or 'the default microphone'}: {source['state']}"),
         ("Level", source["rms_dbfs"] is not None and _level(source)),
         ("Dropped", source["dropped"] and f"{source['dropped']} s of audio"),

@@ -13,7 +13,7 @@ class Databases:
     """The first that has tracks decides the model. Closing them is left to whoever opened them."""
 
     def __init__(self, databases: Iterable[Database]) -> None:
-        self.parts, self._left_out = partition(list(databases))
+        self.parts, self.left_out = partition(list(databases))
         self.library = combine(self.parts)
         self.id = self.parts[0].id if self.parts else ""
 
@@ -31,7 +31,7 @@ class Databases:
         return [
             f"{each.folder} is not searched, because it was made with another model than "
             f"{self.parts[0].folder}. Export it again with that one's."
-            for each in self._left_out
+            for each in self.left_out
         ]
 
     def cover(self, cover_id: str) -> bytes | None:

@@ -2,8 +2,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from earmark.charsets import decode_text
 from earmark.errors import EarmarkError
-from earmark.learning.titles import Title, parse_titles, read_titles
+from earmark.learning.titles import Title, parse_titles
 
 NAMES = ["1999", "7 Seconds", "A Day, Again"]
 
@@ -57,10 +58,9 @@ def test_headings_credits_and_further_columns_are_no_titles():
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
-def test_any_usual_encoding_gives_the_same_titles(tmp_path, encoding, newline):
+def test_any_usual_encoding_gives_the_same_titles(encoding, newline):
     text = newline.join(["A1 Café déjà vu 3:05", "", "A2 Über den Wolken"])
-    (tmp_path / "titles.txt").write_bytes(text.encode(encoding))
-    assert read_titles(tmp_path / "titles.txt") == [
+    assert parse_titles(decode_text(text.encode(encoding)).text) == [
         ("Café déjà vu", 185),
         ("Über den Wolken", None),
     ]

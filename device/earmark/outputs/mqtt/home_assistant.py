@@ -65,6 +65,13 @@ def discovery(name: str, *, unrecognised: bool) -> dict[str, Any]:
             **attributes("status", _WHOLE_PAYLOAD),
         ),
         entity(
+            "recording",
+            "binary_sensor",
+            "status",
+            _on_if("value_json.recording"),
+            icon="mdi:record-rec",
+        ),
+        entity(
             "listening",
             "switch",
             "status",

@@ -1,0 +1,284 @@
+"""Everything that can be done to the learned records, each as a request and its reply.
+
+`earmark learn` calls these itself where it can. A daemon runs this module as a child process: the
+request is the first line of standard input, any audio follows as float32, and each report of
+progress, and last the reply, is a line of standard output.
+"""
+
+import base64
+import contextlib
+import json
+import os
+import shutil
+import subprocess
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import soundfile
+
+from earmark import paths
+from earmark.control.protocol import Message
+from earmark.database.manifest import MANIFEST, read_manifest
+from earmark.database.reader import Database
+from earmark.disk import locked, replace_with
+from earmark.errors import EarmarkError, explain
+from earmark.learning.cutting import SideMeter, cut_side
+from earmark.learning.recording import Recording, Report
+from earmark.learning.records import Cut, Records, Side, cover_name, one_line, set_cover
+from earmark.learning.titles import parse_titles
+from earmark.search.recogniser import Recogniser
+from earmark.text import track_name
+from earmark.units import RATE_HZ, Samples
+
+_WAVEFORM_POINTS = 1200
+_SHORTEST_TRACK_S = 3
+_PROBE_S = 10
+_KNOWN_SHARE = 0.75  # of the probes, so that one song heard before does not bar a compilation
+_NICENESS = 5
+
+
+@dataclass
+class Jobs:
+    folder: Path
+    databases: Sequence[Path]  # the main one first, whose model the records take
+    longest_s: float
+    audio: Iterable[Samples] = ()
+    report: Report = field(default=lambda _: None)
+
+    def __post_init__(self) -> None:
+        self._records, self._recording = Records(self.folder), Recording(self.folder)
+
+    def run(self, request: Message) -> Message:
+        readers = {"list": self._list, "side": self._side}
+        writers = {
+            "record": self._record,
+            "finish": self._finish,
+            "discard": self._discard,
+            "edit": self._edit,
+            "forget": self._forget,
+            "export": self._export_again,
+        }
+        if (action := str(request.get("action"))) in readers:
+            return readers[action](request)
+        if action not in writers:
+            raise EarmarkError(f'"action" must be one of {", ".join([*readers, *writers])}.')
+        with locked(self.folder / ".lock", if_taken="a record is being learned already."):
+            return writers[action](request)
+
+    def _list(self, _: Message) -> Message:
+        unfinished = None
+        if seconds := self._recording.seconds:
+            notes = self._recording.notes()
+            unfinished = {"artist": notes["artist"], "album": notes["album"], "seconds": seconds}
+        sides = [side.to_json() for side in self._records.sides()]
+        return {"sides": sides, "unfinished": unfinished}
+
+    def _side(self, request: Message) -> Message:
+        """With the outline of its waveform, which is far too coarse to be listened to."""
+        side = self._records.side(request.get("id"))
+        with _opened(side.audio) as file:
+            blocks = file.blocks(
+                max(RATE_HZ // 4, file.frames // _WAVEFORM_POINTS), dtype="float32"
+            )
+            levels = np.array([np.sqrt(np.mean(np.square(block))) for block in blocks])
+            duration = round(file.frames / file.samplerate, 2)
+        waveform = (levels / levels.max(initial=1e-9)).astype(float).round(3).tolist()
+        return side.to_json() | {"duration": duration, "waveform": waveform}
+
+    def _record(self, request: Message) -> Message:
+        notes = {key: one_line(request.get(key), key) for key in ("artist", "album")}
+        if not all(notes.values()):
+            raise EarmarkError("a record needs an artist and an album.")
+        notes |= {key: str(request.get(key) or "") for key in ("titles", "cover")}
+        for title in parse_titles(notes["titles"]):  # all refused now, and not after the side
+            one_line(title.name, "title")
+        _picture(notes["cover"])
+        if self._recording.seconds:
+            name = track_name(*map(self._recording.notes().get, ("artist", "album")))
+            raise EarmarkError(
+                f"a recording of {name} is unfinished. "
+                "First run `earmark learn --finish`, or `earmark learn --discard`."
+            )
+        warnings = self._recording.record(self.audio, notes, self.report, longest_s=self.longest_s)
+        return self._finish(request, warnings)
+
+    def _finish(self, request: Message, warnings: Sequence[str] = ()) -> Message:
+        """Every step may be done twice, so it does not matter where an earlier try was cut off."""
+        self.report({"state": "finishing", "warnings": list(warnings)})
+        recording, meter, peak = self._recording, SideMeter(), 1e-6
+        if request["action"] == "finish" or recording.seconds:
+            notes = recording.notes()
+            for samples in recording.samples():
+                meter.push(samples)
+                peak = max(peak, float(np.abs(samples).max()))
+        if not meter.cells or not (cuts := cut_side(meter, parse_titles(notes["titles"]))).spans:
+            recording.discard()
+            raise EarmarkError("no music was heard, so nothing was learned.")
+        if "side" not in notes:
+            if known := self._known_as(cuts.spans):
+                recording.discard()
+                return {"side": None, "warnings": [], "known": known}
+            side = self._records.next_side(notes["artist"], notes["album"])
+            place = side.sheet.relative_to(self._records.music).parts
+            notes["side"] = [*place, side.artist, side.album, side.first_number]
+            recording.keep_notes(notes)
+        album_folder, sheet, *rest = notes["side"]
+        tracks = [Cut(name or "", *span) for name, span in zip(cuts.names, cuts.spans, strict=True)]
+        side = replace(
+            Side(self._records.music / album_folder / sheet, *rest, ()), tracks=(*tracks,)
+        )
+        self._store(side, gain=0.9 / peak, picture=_picture(notes["cover"]))
+        self._export()
+        recording.discard()
+        warnings = [*warnings, *filter(None, [cuts.disagreement])]
+        return {"side": self._records.side(side.id).to_json(), "warnings": warnings, "known": None}
+
+    def _known_as(self, spans: Sequence[tuple[float, float]]) -> str | None:
+        places = [
+            start + part * (end - start - _PROBE_S) for start, end in spans for part in (0.3, 0.7)
+        ]
+        names: dict[float, str] = {}
+        for folder in filter(paths.has_database, [*self.databases, self._records.database]):
+            with contextlib.suppress(EarmarkError), Database(folder) as database:
+                recogniser = Recogniser(database, sensitivity="normal")
+                for place_s in set(places) - set(names):
+                    if match := recogniser.identify(
+                        self._recording.samples(max(0, place_s), _PROBE_S)
+                    ):
+                        track = match.track
+                        names[place_s] = track_name(track.artist, track.album or track.title)
+        found = list(names.values())
+        return max(found, key=found.count) if len(found) >= _KNOWN_SHARE * len(places) else None
+
+    def _store(self, side: Side, *, gain: float, picture: bytes | None) -> None:
+        """The audio comes last: without its sheet, the lead-in and the gaps would be exported."""
+        side.sheet.parent.mkdir(parents=True, exist_ok=True)
+        side.write()
+        if picture:
+            set_cover(side, picture)
+        draft = self._recording.draft
+        with _opened(draft, "w", RATE_HZ, 1, "PCM_16", format="FLAC") as file:
+            for samples in self._recording.samples():
+                file.write(gain * samples)
+        replace_with(side.audio, draft)
+
+    def _discard(self, _: Message) -> Message:
+        self._recording.discard()
+        return {}
+
+    def _edit(self, request: Message) -> Message:
+        side, picture = self._records.side(request.get("id")), _picture(request.get("cover"))
+        if "tracks" in request:
+            with _opened(side.audio) as file:
+                self._records.recut(side, _cuts(request["tracks"], file.frames / file.samplerate))
+        if picture:
+            set_cover(side, picture)
+        self._export()
+        return self._side(request)
+
+    def _forget(self, request: Message) -> Message:
+        album = one_line(request.get("album"), "album")
+        sides = self._records.album(one_line(request.get("artist") or "", "artist"), album)
+        if not sides:
+            raise EarmarkError(f'"{album}" was not learned. `earmark learn --list` shows what was.')
+        if len(artists := sorted({side.artist for side in sides})) > 1 and not request.get(
+            "artist"
+        ):
+            raise EarmarkError(f'{" and ".join(artists)} each have "{album}". Name the artist.')
+        for side in sides:
+            side.audio.unlink()
+            side.sheet.unlink()
+        for folder in {side.sheet.parent for side in sides}:
+            if not any(folder.glob("*.flac")):
+                shutil.rmtree(folder)
+        self._export()
+        return {"forgotten": [side.to_json() for side in sides]}
+
+    def _export_again(self, _: Message) -> Message:
+        self._export()
+        return {}
+
+    def _export(self) -> None:
+        records = self._records
+        if not records.sides():  # export-db would take an empty folder for an unmounted drive
+            (records.database / MANIFEST).unlink(missing_ok=True)
+            shutil.rmtree(records.database, ignore_errors=True)
+            for file in records.folder.glob(f"{records.catalogue.name}*"):
+                file.unlink()
+            return
+        command = [sys.executable, "-P", "-m", "earmark_export", records.music, "--jobs", "1"]
+        command += ["--output", records.database, "--catalogue", records.catalogue]
+        for main in [*filter(paths.has_database, self.databases)][:1]:
+            command += ["--model", main / read_manifest(main).having("model")[0].path]
+        done = subprocess.run(
+            command, stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace"
+        )
+        if done.returncode:
+            cause = (done.stderr.strip().splitlines() or ["it was stopped."])[-1]
+            raise EarmarkError(f"the audio is kept, but could not be fingerprinted: {cause}")
+
+
+@contextlib.contextmanager
+def _opened(path: Path, *arguments: Any, **options: Any) -> Iterator[Any]:
+    try:
+        with soundfile.SoundFile(path, *arguments, **options) as file:
+            yield file
+    except soundfile.SoundFileError as error:
+        verb = "written. Is the disk full?" if arguments else "read."
+        raise EarmarkError(f"{path} cannot be {verb} ({error})") from None
+
+
+def _picture(text: object) -> bytes | None:
+    try:
+        picture = base64.b64decode(str(text or ""), validate=True)
+    except ValueError:
+        raise EarmarkError("a cover must be given in base64.") from None
+    return picture if picture and cover_name(picture) else None
+
+
+def _cuts(tracks: Any, duration_s: float) -> list[Cut]:
+    try:
+        cuts = [
+            Cut(one_line(t["title"], "title"), float(t["start"]), float(t["end"])) for t in tracks
+        ]
+    except (TypeError, KeyError, ValueError):
+        raise EarmarkError("each track needs a title, a start and an end.") from None
+    edges = [0.0, *(edge for cut in cuts for edge in cut[1:]), duration_s + 0.02]
+    is_long_enough = all(cut.end_s - cut.start_s >= _SHORTEST_TRACK_S for cut in cuts)
+    if not (cuts and is_long_enough and edges == sorted(edges)):
+        raise EarmarkError(
+            f"tracks must be in order, within the side, and {_SHORTEST_TRACK_S} s long or more."
+        )
+    return cuts
+
+
+def _audio_from_the_daemon() -> Iterator[Samples]:
+    """It ends with one NaN. Without that the daemon has died, and the side stays unfinished."""
+    while len(data := sys.stdin.buffer.read(4096)) == 4096:
+        samples = np.frombuffer(data, np.float32)
+        if np.isnan(samples[-1]):
+            yield samples[~np.isnan(samples)]
+            return
+        yield samples
+    raise EarmarkError("the recording was cut off. It can be finished, or thrown away.")
+
+
+def _say(message: Message) -> None:
+    with contextlib.suppress(BrokenPipeError):
+        print(json.dumps(message), flush=True)
+
+
+if __name__ == "__main__":
+    os.nice(_NICENESS)
+    folder, longest_s, *databases = sys.argv[1:]
+    jobs = Jobs(
+        Path(folder), [*map(Path, databases)], float(longest_s), _audio_from_the_daemon(), _say
+    )
+    try:
+        _say({"state": "done", **jobs.run(json.loads(sys.stdin.buffer.readline()))})
+    except (EarmarkError, OSError) as error:
+        _say({"state": "failed", "message": explain(error)})
