@@ -133,7 +133,13 @@ class Learning(Output):
 
     def _spawn(self) -> subprocess.Popen[bytes]:
         settings = self._daemon.settings
-        command = [sys.executable, "-P", "-m", "earmark.learning.jobs", self._folder]
+        command: list[str | Path] = [
+            sys.executable,
+            "-P",
+            "-m",
+            "earmark.learning.jobs",
+            self._folder,
+        ]
         command += [str(60 * settings.longest_side_minutes), settings.database]
         return subprocess.Popen(
             [*command, *settings.other_databases],

@@ -73,6 +73,9 @@ class Database:
         """For each damaged file, a sentence that names the cause and the remedy."""
         return [sentence for _, sentence in sorted(self._damage.found().items())]
 
+    def __iter__(self) -> Iterator[Track]:
+        return self.tracks()
+
     def __len__(self) -> int:
         return len(self.starts) - 1
 

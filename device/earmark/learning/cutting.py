@@ -82,7 +82,7 @@ class SideMeter:
             self.has_ended = True
         elif drop_db > 2 * _ENDING_DB:  # a ringing room can make crackle pass for music
             cells = self.cells[-round(_ENDING_PASSAGES * PASSAGE_S / _CELL_S) :]
-            self.has_ended = np.median(_salience(cells, _median(cells))) < _GAP
+            self.has_ended = bool(np.median(_salience(cells, _median(cells))) < _GAP)
 
 
 class Cuts(NamedTuple):

@@ -13,7 +13,7 @@ import shutil
 import subprocess
 import sys
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -126,11 +126,9 @@ class Jobs:
             place = side.sheet.relative_to(self._records.music).parts
             notes["side"] = [*place, side.artist, side.album, side.first_number]
             recording.keep_notes(notes)
-        album_folder, sheet, *rest = notes["side"]
+        album_folder, sheet, artist, album, number = notes["side"]
         tracks = [Cut(name or "", *span) for name, span in zip(cuts.names, cuts.spans, strict=True)]
-        side = replace(
-            Side(self._records.music / album_folder / sheet, *rest, ()), tracks=(*tracks,)
-        )
+        side = Side(self._records.music / album_folder / sheet, artist, album, number, (*tracks,))
         self._store(side, gain=0.9 / peak, picture=_picture(notes["cover"]))
         self._export()
         recording.discard()
@@ -210,7 +208,15 @@ class Jobs:
             for file in records.folder.glob(f"{records.catalogue.name}*"):
                 file.unlink()
             return
-        command = [sys.executable, "-P", "-m", "earmark_export", records.music, "--jobs", "1"]
+        command: list[str | Path] = [
+            sys.executable,
+            "-P",
+            "-m",
+            "earmark_export",
+            records.music,
+            "--jobs",
+            "1",
+        ]
         command += ["--output", records.database, "--catalogue", records.catalogue]
         for main in [*filter(paths.has_database, self.databases)][:1]:
             command += ["--model", main / read_manifest(main).having("model")[0].path]

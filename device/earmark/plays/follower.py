@@ -143,7 +143,8 @@ class Rival:
 
 def _fit(cosines: Floats, peak: float) -> float:
     """A row's cosine at `peak`, between heard steps at -1, 0 and 1."""
-    top = float(parabola(*cosines, np.array(peak)))
+    before, middle, after = cosines
+    top = float(parabola(before, middle, after, np.array(peak)))
     # With no room to blur it, the true peak is sharper than a parabola.
     return top + 0.09 * min(abs(peak), 0.5) * top**4
 

@@ -48,6 +48,7 @@ def test_it_has_what_device_discovery_requires():
         **dict.fromkeys(["title", "artist", "album", "media", "unrecognised"], "sensor"),
         **dict.fromkeys(["playing", "microphone"], "binary_sensor"),
         "listening": "switch",
+        "recording": "binary_sensor",
         "cover": "image",
         "play": "event",
     }
@@ -73,7 +74,13 @@ def test_a_play_shows_and_then_clears(monkeypatch):
     monkeypatch.setattr(retained, "_LINGER_S", 0)
     started, ended = play(album=None)
     idle = dict.fromkeys(["title", "artist", "album", "unrecognised"], "None")
-    idle |= {"playing": "OFF", "microphone": "OFF", "listening": "ON", "media": "idle"}
+    idle |= {
+        "playing": "OFF",
+        "microphone": "OFF",
+        "listening": "ON",
+        "recording": "OFF",
+        "media": "idle",
+    }
     tags = {"title": "Amber", "artist": "The Larks"}
     assert shown(started) == idle | tags | {"playing": "ON", "media": "playing"}
     assert shown(started, ended) == idle
