@@ -28,8 +28,12 @@ def mclt(frames: Floats) -> Coefficients:
 
 
 def mclt_power(frames: Floats) -> Floats:
-    """The squared magnitudes of `mclt(frames)`."""
-    return np.square(np.abs(mclt(frames)))
+    """The squared magnitudes of `mclt(frames)`, for which only the blend's own angle matters."""
+    spectrum = np.fft.rfft(frames, norm="ortho").astype(np.complex64, copy=False)
+    blend = spectrum[..., :-1] * np.complex64(np.exp(1j * np.pi / frames.shape[-1]))
+    blend -= spectrum[..., 1:]
+    parts = np.square(blend.view(np.float32), out=blend.view(np.float32))
+    return parts[..., ::2] + parts[..., 1::2]
 
 
 @cache

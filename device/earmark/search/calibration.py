@@ -37,6 +37,7 @@ class Calibration:
     # How the log-odds of luck rise with the first two features, clip length and library size.
     luck: Floats = field(default_factory=lambda: np.zeros(2, np.float32))
     longest_steps: int = SHORT_STEPS
+    least_clarity: float = 0.0  # below which a short clip is seldom named
 
     def log_odds(self, features: Floats) -> Floats:
         """Of a match being right, for features shaped (..., features)."""
@@ -54,7 +55,7 @@ class Calibration:
     def to_notes(self, later: "Calibration | None" = None) -> dict[str, Any]:
         """This as a rule 2, and with it a `later` one that has the same cohort."""
         notes = {"rule": 2, "cohort": self.cohort.astype("<f2").tobytes(), **self._rule()}
-        del notes["longest_steps"]
+        del notes["longest_steps"], notes["least_clarity"]
         if later:
             notes["clip_thresholds"] = {
                 **self.clip_thresholds,

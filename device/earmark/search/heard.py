@@ -20,6 +20,9 @@ class Heard(Fingerprints):
         """How much likelier than chance each of `steps` is, given a row at that cosine to it."""
         return self.trust[steps] * cosines - self.chance[steps]
 
+    def mean_clarity(self) -> float:
+        return float(self.trust @ self.clarity / max(self.trust.sum(), 1e-6))
+
     def steady_part(self) -> Floats:
         """The mean vector: what a room, a crowd or a drone adds to every step alike."""
         return self.trust @ self.vectors / max(self.trust.sum(), np.float32(1e-6))

@@ -64,6 +64,10 @@ class Matcher:
         """A clip whose frames are all at hand, taken to be `pitch` semitones too high."""
         return self.weigh(fingerprint_clip(self.library.model, power, pitch=pitch))
 
+    def is_clear(self, heard: Heard) -> bool:
+        """Whether there is little enough noise for a few seconds to tell a track."""
+        return heard.mean_clarity() >= self.calibration.least_clarity
+
     def neighbours(self, heard: Heard, *, skim: bool = False) -> Neighbours:
         return look_up(self.library.neighbours, heard, skim=skim)
 

@@ -18,15 +18,16 @@ PROMISING = -2.0  # log-odds at which a better pitch could still make a match
 _TUNED_BINS = slice(37, 650)  # 200 to 3,500 Hz
 _POOLED_FRAMES = 4
 _PEAK_BINS = 11
-_SALIENT = 2.5  # talk and noise seldom reach 2
+_SALIENT = 2.0  # talk and noise seldom reach it
 _IN_TUNE, _WELL_IN_TUNE = 0.15, 0.08
 
 _SPACING = 0.5
 _NEAREST, _FARTHEST = 0.2, 1.65  # a deck at -8% is 1.44 semitones low
-_SCOUTED_FRAMES = 28 * FRAMES_PER_STEP
+_SCOUTED_FRAMES = 26 * FRAMES_PER_STEP
 _FOUND = 6.0  # log-odds at which no other pitch need be scouted
 
 _TRUE_WITHIN = 0.06
+_TIMED_FRAMES = 96 * FRAMES_PER_STEP  # over which a speed 0.5% off shows in the tempo
 _STRIDE = 0.14
 _MOST_STRIDES = 3
 _EXCERPT_STEPS = 26
@@ -62,12 +63,15 @@ def _circle() -> NDArray[np.complex128]:
     return np.exp(2j * np.pi * 12 * np.log2(centres_hz / 440)) / np.sqrt(centres_hz)
 
 
-def likely_pitches(power: Floats) -> list[float]:
+def likely_pitches(power: Floats, *, is_clear: bool = True) -> list[float]:
     """The pitches worth trying once the true one has failed, likeliest first.
 
     Nearly all records are in tune. So what sounds in tune can only be a whole semitone off.
+    What is neither clear, as `Matcher.is_clear` has it, nor in any tuning, is not worth trying.
     """
     semitones, salience = tuning(power)
+    if salience < _SALIENT and not is_clear:
+        return []
     is_in_tune = salience >= _SALIENT and abs(semitones) < _IN_TUNE
     strides = np.array([-2, 2] if is_in_tune else [0, -2, 2, -4, 4, -1, 1, -3, 3])
     pitches = (semitones + _SPACING * strides).round(2).tolist()
@@ -110,19 +114,29 @@ def best_pitch(matcher: Matcher, power: Floats, verdict: Verdict) -> float:
 
 
 def plays_true(power: Floats, verdict: Verdict) -> bool:
-    """Whether a match at the true pitch also sounds in tune, and so needs no refining."""
+    """Whether a match at the true pitch also sounds in tune, or has long kept time.
+
+    Then it needs no refining.
+    """
     if verdict.pitch:
         return False
+    if verdict.speed == 1 and len(power) >= _TIMED_FRAMES:
+        return True
     semitones, salience = tuning(power)
     return salience >= _SALIENT / 2 and abs(semitones) < _WELL_IN_TUNE
 
 
 def refine(matcher: Matcher, power: Floats, verdict: Verdict) -> Verdict:
-    """The verdict on `power` at its best pitch."""
+    """The verdict on `power` at its best pitch. A track loses nothing by being placed better."""
     pitch = verdict.pitch if plays_true(power, verdict) else best_pitch(matcher, power, verdict)
     if pitch == verdict.pitch:
         return verdict
-    return matcher.search(power, pitch) or verdict
+    refined = matcher.search(power, pitch)
+    if refined is None or refined.cosine <= verdict.cosine:  # noise misled the climb
+        return verdict
+    if refined.track == verdict.track and odds_of(refined) < odds_of(verdict):
+        return replace(refined, doubt=refined.strength - odds_of(verdict))
+    return refined
 
 
 def _best_excerpt(power: Floats, verdict: Verdict) -> tuple[Floats, Verdict]:

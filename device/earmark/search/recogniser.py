@@ -50,7 +50,10 @@ class Recogniser:
 
     def best_guess(self, power: Floats) -> Verdict | None:
         """The likeliest verdict on one short window at any pitch, however unlikely."""
-        return self._at_any_pitch(power, self._matcher.search(power))
+        stream = HeardStream(self._matcher)
+        stream.push(power)
+        stream.finish()
+        return self._at_any_pitch(power, stream, stream.steps)
 
     def _verdicts(self, frames: Iterable[Floats]) -> Iterator[tuple[int, int, Verdict | None]]:
         """On overlapping short windows, and now and then on a long one.
@@ -68,19 +71,20 @@ class Recogniser:
             recent = np.concatenate([recent, power]) if len(recent) else power
             recent = recent[start * FRAMES_PER_STEP - pushed :]
             if stream.steps > start:
-                yield tries, start, self._at_any_pitch(recent, stream.judge(stream.steps - start))
+                yield tries, start, self._at_any_pitch(recent, stream, stream.steps - start)
             steps = min(stream.steps, self._matcher.longest_steps)
             if steps > SHORT_STEPS and (is_last or tries % _LONG_PERIOD == 1):
                 yield next(long_tries), stream.steps - steps, stream.judge(steps)
 
-    def _at_any_pitch(self, power: Floats, verdict: Verdict | None) -> Verdict | None:
-        """Improve on the `verdict` at the true pitch."""
-        matcher = self._matcher
+    def _at_any_pitch(self, power: Floats, stream: HeardStream, steps: int) -> Verdict | None:
+        """The verdict on `power`, which a stream's newest `steps` heard at the true pitch."""
+        matcher, verdict = self._matcher, stream.judge(steps)
         if verdict and verdict.strength >= PROMISING:
             verdict = refine(matcher, power, verdict)
         if odds_of(verdict) >= self._threshold:
             return verdict
-        scouted = scout(matcher, power, likely_pitches(power))
+        pitches = likely_pitches(power, is_clear=matcher.is_clear(stream.heard[-steps:]))
+        scouted = scout(matcher, power, pitches)
         if scouted and scouted.strength >= PROMISING:
             pitch = best_pitch(matcher, power, scouted)
             verdict = max(verdict, matcher.search(power, pitch), key=odds_of)

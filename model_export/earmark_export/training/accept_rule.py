@@ -7,7 +7,8 @@ from scipy import optimize, special
 from earmark.units import Floats
 
 _UNITS = 12
-_DECAY = 10.0
+_LEAST_DECAY = 10.0
+_TRIALS_PER_DECAY = 600  # a smooth rule errs less on what it has not seen, where it matters
 _RESTATING_DECAY = 2.0
 _TAIL_SHARE = 0.01
 _FEWEST_IN_TAIL = 30
@@ -19,6 +20,7 @@ def fit_perceptron(
     """Return `Calibration.hidden` and `Calibration.output`."""
     count, width = scaled.shape
     inputs = np.column_stack([scaled, np.ones(count, np.float32)])
+    decay = max(_LEAST_DECAY, count / _TRIALS_PER_DECAY)
     split = (width + 1) * _UNITS
 
     def loss_and_gradient(weights: np.ndarray) -> tuple[float, np.ndarray]:
@@ -29,9 +31,9 @@ def fit_perceptron(
         error = (special.expit(log_odds) - is_right).astype(np.float32)
         back = inputs.T @ (error[:, None] * (1 - units**2)) * output[width:-1]
         loss = _log_loss(log_odds, is_right)
-        return loss + _DECAY / 2 * weights @ weights, np.append(
+        return loss + decay / 2 * weights @ weights, np.append(
             back, error @ summed
-        ) + _DECAY * weights
+        ) + decay * weights
 
     start = rng.normal(0, 0.2, split + width + _UNITS + 1)
     fit = optimize.minimize(

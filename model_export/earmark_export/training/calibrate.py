@@ -30,6 +30,7 @@ _FOLDS = 4
 _SCALING_CLIPS = 150
 _FEWEST_TRIALS, _FEWEST_LONG_TRIALS = 20, 1000
 _LEAST_THRESHOLD = 2.0
+_UNCLEAR = 0.3  # the share of the known clips, which are mostly faint, that count as unclear
 
 
 def calibrate(
@@ -129,6 +130,7 @@ def fit_rule(
         clip_thresholds=clip_thresholds,
         stream_thresholds=stream_thresholds,
         luck=luck,
+        least_clarity=float(np.quantile([t.clarity for t in results if t.is_known], _UNCLEAR)),
         longest_steps=LONG_STEPS if is_long.sum() >= _FEWEST_LONG_TRIALS else SHORT_STEPS,
     )
 

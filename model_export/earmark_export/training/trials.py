@@ -19,7 +19,7 @@ from earmark_export.training.clips import Clip, Clips
 Holding = Literal["known", "sibling", "unknown"]
 
 # The mean cosine between clean fingerprints at which two passages count as one.
-_SAME_AUDIO = {"known": 0.65, "sibling": 0.5, "unknown": 0.65}
+_SAME_AUDIO = {"known": 0.62, "sibling": 0.5, "unknown": 0.62}
 _SAME_STEPS = 20  # fewer may be only a chord
 _SAME_ROWS = 16  # a long clip that shares so many with another track shares a passage
 _SHELF = 40  # tracks
@@ -34,6 +34,7 @@ class Trial:
     recording: int
     answer: int  # the recording that it was taken for
     steps: int
+    clarity: float
     is_known: bool  # the library held the clip's passage
     is_right: bool
     is_contrived: bool  # its rival was made hard on purpose
@@ -116,6 +117,7 @@ class Trials:
                 recording=recording,
                 answer=answer,
                 steps=len(heard),
+                clarity=heard.mean_clarity(),
                 is_known=holding == "known",
                 is_right=is_right,
                 is_contrived=is_treated or holding == "sibling",
