@@ -113,8 +113,8 @@ def fit_tempo(heard: Heard, found: Alignments, chosen: int, usual: Sequence[floa
     tempi = np.append(usual, free[np.abs(free - 1) <= TEMPO_RANGE])
     lines = pivot + (places - pivot) * tempo / tempi[:, None, None] + _FINE_SHIFTS[:, None]
     steps = np.rint(lines).astype(np.int64).clip(1, len(heard) - 2)
-    around = (every[each, steps + side] for side in (-1, 0, 1))
-    scores = parabola(*around, (lines - steps).clip(-1, 1)) @ trust
+    before, middle, after = (every[each, steps + side] for side in (-1, 0, 1))
+    scores = parabola(before, middle, after, (lines - steps).clip(-1, 1)) @ trust
     scores[1 : len(usual)] -= _TEMPO_MARGIN / 2
     scores[len(usual) :] -= _TEMPO_MARGIN
     best, shift = np.unravel_index(scores.argmax(), scores.shape)

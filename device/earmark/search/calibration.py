@@ -93,8 +93,8 @@ class Calibration:
             name: np.array(value, np.float32) if isinstance(value, list) else value
             for name, value in notes.items()
         }
-        thresholds = {name: values["clip_thresholds"][name] for name in SENSITIVITIES}
-        calibration = cls(cohort=cohort, **values | {"clip_thresholds": thresholds})
+        values["clip_thresholds"] = {name: notes["clip_thresholds"][name] for name in SENSITIVITIES}
+        calibration = cls(cohort=cohort, **values)
         calibration._try_out()
         return calibration
 

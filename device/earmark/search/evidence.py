@@ -162,11 +162,13 @@ def _in_detail(heard: Floats, stored: Floats, weights: Floats) -> list[float]:
 
     Each side's rows are rid of what its other rows predict.
     """
-    count, roots = len(weights), np.sqrt(weights * len(weights))[:, None]
+    count, roots = len(weights), np.sqrt(weights * len(weights), dtype=np.float32)[:, None]
     heard, stored = heard * roots, stored * roots
     ridge = np.eye(count, dtype=np.float32) / 2
-    novel = [np.linalg.solve(side @ side.T + ridge, side) for side in (heard, stored)]
-    agreement = _agreement(*novel, np.ones(count, np.float32))
+    novel_heard, novel_stored = (
+        np.linalg.solve(side @ side.T + ridge, side).astype(np.float32) for side in (heard, stored)
+    )
+    agreement = _agreement(novel_heard, novel_stored, np.ones(count, np.float32))
     pairs = heard @ stored.T
     together = np.trace(pairs) / count
     np.fill_diagonal(pairs, 0)
@@ -175,7 +177,7 @@ def _in_detail(heard: Floats, stored: Floats, weights: Floats) -> list[float]:
         agreement,
         np.arcsinh(2 * agreement * np.sqrt(count)),
         np.arcsinh(together / apart),
-        dots(novel[1], stored).mean(),
+        dots(novel_stored, stored).mean(),
     ]
 
 

@@ -60,7 +60,8 @@ def _circle() -> NDArray[np.complex128]:
     """Each bin's place on the circle, weighted so that the high octaves do not outvote the rest."""
     bins = np.arange(FRAME_LENGTH // 2)[_TUNED_BINS][_PEAK_BINS // 2 + 1 : -(_PEAK_BINS // 2)]
     centres_hz = (bins + 0.5) * RATE_HZ / FRAME_LENGTH
-    return np.exp(2j * np.pi * 12 * np.log2(centres_hz / 440)) / np.sqrt(centres_hz)
+    turns = np.exp(2j * np.pi * 12 * np.log2(centres_hz / 440))
+    return np.divide(turns, np.sqrt(centres_hz), dtype=np.complex128)
 
 
 def likely_pitches(power: Floats, *, is_clear: bool = True) -> list[float]:

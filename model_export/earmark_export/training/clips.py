@@ -161,7 +161,9 @@ def _with_hum(audio: Samples, hum: Samples, level_db: float, rng: np.random.Gene
     """The same lines in the spectrum each time, but never the same hiss."""
     spectrum = np.fft.rfft(hum)
     fresh = np.fft.irfft(spectrum * np.exp(2j * np.pi * rng.random(len(spectrum))))
-    return unit(audio) + db_to_gain(level_db) * np.resize(unit(fresh), len(audio))
+    return unit(audio) + db_to_gain(level_db) * np.resize(
+        unit(fresh.astype(np.float32)), len(audio)
+    )
 
 
 def _middle(audio: Samples, length: int) -> Samples:

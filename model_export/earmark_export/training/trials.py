@@ -96,7 +96,8 @@ class Trials:
         for holding, rows in _stages(clip, rng):
             for version in own:
                 version[rows] = _LEFT_OUT
-            neighbours = Neighbours(*(each[runs] for each in nearest(cosines, NEIGHBOURS)))
+            near, near_cosines = nearest(cosines, NEIGHBOURS)
+            neighbours = Neighbours(near[runs], near_cosines[runs])
             usual = (pitch_to_speed(clip.pitch), 1.0)
             found = examine(library, heard, neighbours, self._cohort, usual=usual, give_up=False)
             if not found:
