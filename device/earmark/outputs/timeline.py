@@ -72,6 +72,7 @@ class Timeline:
         self._listening: _Span | None = None
         self._music: _Span | None = None
         self._gap: _Span | None = None
+        self._gaps_in_play: list[Stretch] = []  # logged after the play that they broke into
         self._off_since = off_since
         self._off_until_s = 0.0
 
@@ -98,7 +99,8 @@ class Timeline:
         if event.replaced_by:
             return []
         self.last_play = play
-        return self._after_off([play])
+        gaps, self._gaps_in_play = self._gaps_in_play, []
+        return self._after_off([play, *gaps])
 
     def advance(
         self, stream_time: float, *, music: bool, gap: str | None = None, stalled_s: float = 0.0
@@ -120,7 +122,7 @@ class Timeline:
 
     def unfinished(self) -> list[Stretch]:
         """The stretches that are still going on, as if they ended now."""
-        gap, music = self._not_listening(), self._unrecognised()
+        gap, music = self._gaps_in_play + self._not_listening(), self._unrecognised()
         return [*self._off(), *self._stretch("listening", self._listening), *music, *gap]
 
     def play(self, ended: Ended) -> Play:
@@ -134,7 +136,7 @@ class Timeline:
         return Play(ended.play, began, ended.played, confidence, ended.track, resumes)
 
     def _hear(self, since_s: float, music: bool) -> list[Stretch]:
-        entries, self._gap = self._not_listening(), None
+        entries = self._end_gap()
         self._listening = self._extended(self._listening, since_s)
         if music and not self._started:
             # Music that was on when a play was given up has been on since that was last heard.
@@ -151,7 +153,7 @@ class Timeline:
             return []
         entries: list[Stretch] = []
         if self._gap and self._gap.reason != OPENING and reason not in (self._gap.reason, OPENING):
-            entries, self._gap = self._not_listening(), None
+            entries = self._end_gap()
         self._gap = self._extended(self._gap, since_s)
         if reason != OPENING or not self._gap.reason:
             self._gap.reason = reason
@@ -163,6 +165,13 @@ class Timeline:
         span = span or _Span(since_s, since_s)
         span.end_s = self.elapsed_s
         return span
+
+    def _end_gap(self) -> list[Stretch]:
+        entries, self._gap = self._not_listening(), None
+        if not self._started:
+            return entries
+        self._gaps_in_play += entries
+        return []
 
     def _end_listening(self) -> list[Stretch]:
         entries, self._listening = self._stretch("listening", self._listening), None
