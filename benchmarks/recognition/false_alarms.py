@@ -1,8 +1,8 @@
 """Counts announcements over many hours of audio that is not in the library.
 
-The music that training held back is dealt into two halves, so that one composer's tracks fall on
-both sides. One half is the library. The other is played in many rooms, keys and speeds, between
-spells of speech and noise.
+Give it music that neither training nor calibration heard. That is dealt into two halves, so that
+one composer's tracks fall on both sides. One half is the library. The other is played in many
+rooms, keys and speeds, between spells of speech and noise.
 """
 
 import argparse
@@ -27,7 +27,8 @@ from earmark_export.distortions.shaping import change_speed, unit
 from earmark_export.training.command import add_corpus_arguments, read_corpus
 from earmark_export.training.corpus import Piece
 
-SCENE = 60 * RATE_HZ
+SCENE_MINUTES = 2  # so that the longest window fills
+SCENE = SCENE_MINUTES * 60 * RATE_HZ
 
 
 def export(pieces: list[Piece], scratch: Path) -> Database:
@@ -41,7 +42,7 @@ def export(pieces: list[Piece], scratch: Path) -> Database:
 
 
 def scene(pieces: list[Piece], acoustics: Acoustics, rng: np.random.Generator) -> tuple:
-    """A kind, a description, and a minute of audio."""
+    """A kind, a description, and its audio."""
     if rng.random() < 0.2:
         kind = rng.choice(["talker", "crowd", "noise"])
         return "speech and noise", kind, acoustics.background(kind, SCENE, rng)
@@ -59,9 +60,9 @@ def scene(pieces: list[Piece], acoustics: Acoustics, rng: np.random.Generator) -
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     add_corpus_arguments(parser)
-    parser.add_argument("--hours", type=float, default=20)
+    parser.add_argument("--hours", type=float, default=50)
     args = parser.parse_args()
-    pieces = [piece for piece in read_corpus(args) if piece.held_back]
+    pieces = read_corpus(args)
     acoustics = Acoustics(args.acoustics, seed=args.seed + 1000, variety=100)
     minutes, false = Counter(), Counter()
     with (
@@ -69,10 +70,10 @@ def main() -> None:
         export(pieces[::2], Path(scratch)) as database,
         contextlib.suppress(KeyboardInterrupt),  # still report the hours so far
     ):
-        for index in trange(round(args.hours * 60), unit="minute", mininterval=30):
+        for index in trange(round(args.hours * 60 / SCENE_MINUTES), unit="scene", mininterval=30):
             rng = np.random.default_rng([args.seed, index, *b"false alarms"])
             kind, description, audio = scene(pieces[1::2], acoustics, rng)
-            minutes[kind] += 1
+            minutes[kind] += SCENE_MINUTES
             # Until something is announced all sensitivities do the same, so a stricter one
             # can only fail where a laxer one did.
             for name in reversed(SENSITIVITIES):
