@@ -20,6 +20,7 @@ from earmark.units import STEP_S
 # and is due every so many blocks: 2, 4, 10, 30 and 60 seconds.
 _SHORT_WINDOWS = {22: 1, 44: 2, 108: 4}
 _WINDOWS = _SHORT_WINDOWS | {323: 16, 646: 32}
+_IDLE_WINDOWS = _WINDOWS | {steps: 2 * period for steps, period in _SHORT_WINDOWS.items()}
 _FEWEST_STEPS = 12
 
 _PROBE_BLOCKS = 10
@@ -32,7 +33,7 @@ _FORGETTING_BLOCKS = 54  # twenty seconds, after which a deck's last pitch is no
 
 _LARGE_ROWS = 250_000  # about 500 tracks, where the index becomes most of the work
 _ALERT_BLOCKS = 27  # ten seconds
-_WAKING_ODDS = 2.0  # no threshold is lower, so a skim alone never announces a play
+_WAKING_ODDS = 2.0  # no threshold is lower, so an idle search alone never announces a play
 _STEPS_TRIED = 3  # by each candidate of an alignment
 
 
@@ -96,8 +97,8 @@ class Context:
 class Detector:
     """Asks of each block whether its windows match, and now and then tries other pitches.
 
-    Ten fruitless seconds make it ask half as often, until something looks like a match, if no
-    music is audible or the library is large. A large one is then also skimmed.
+    Ten fruitless seconds make it ask half as often, and skim a large library, until something
+    looks like a match.
     """
 
     def __init__(self, matcher: Matcher) -> None:
@@ -133,18 +134,19 @@ class Detector:
         steps = sorted(_WINDOWS)[1]
         return _placed(buffer.judge(steps, tempo=follower.speed), buffer, steps)
 
-    def _is_skimming(self, context: Context) -> bool:
-        return self._block > self._alert_until and (self._is_large or context.is_music is False)
+    @property
+    def _is_idle(self) -> bool:
+        return self._block > self._alert_until
 
     def _in_due_windows(self, buffer: FingerprintBuffer, context: Context) -> Detection | None:
-        due = [steps for steps, period in _WINDOWS.items() if self._block % period == 0]
-        if self._is_skimming(context):
-            if self._block % 2:
-                return None
-            skimmed = self._best(buffer, context, due, skim=self._is_large)
-            if _odds(skimmed) < _WAKING_ODDS:
-                return skimmed
+        if self._is_idle:
+            due = [steps for steps, period in _IDLE_WINDOWS.items() if self._block % period == 0]
+            glimpse = self._best(buffer, context, due, skim=self._is_large)
+            if _odds(glimpse) < _WAKING_ODDS:
+                return glimpse
             self._alert_until = self._block + _ALERT_BLOCKS
+            return self._best(buffer, context, [*_SHORT_WINDOWS, *due])
+        due = [steps for steps, period in _WINDOWS.items() if self._block % period == 0]
         return self._best(buffer, context, due)
 
     def _best(
@@ -192,7 +194,7 @@ class Detector:
             return _EAGER_PERIOD
         if context.is_music is False:
             return _TALK_PERIOD
-        return _SKIMMING_PERIOD if self._is_skimming(context) else _MUSIC_PERIOD
+        return _SKIMMING_PERIOD if self._is_idle and self._is_large else _MUSIC_PERIOD
 
 
 def _placed(verdict: Verdict | None, buffer: FingerprintBuffer, steps: int) -> Detection | None:

@@ -16,7 +16,7 @@ from earmark.plays.detector import Context, Detection, Detector
 from earmark.plays.follower import Rival
 from earmark.plays.gate import MusicDetector, NoiseGate
 from earmark.plays.play import Play, PreviousPlay, album_being_played, new_play_id
-from earmark.search.calibration import Sensitivity
+from earmark.search.calibration import SHORT_STEPS, Sensitivity
 from earmark.search.library import Library
 from earmark.search.matcher import Matcher, odds_of
 from earmark.units import FRAME_HOP, FRAME_LENGTH, RATE_HZ, ROW_S, Samples
@@ -24,6 +24,7 @@ from earmark.units import FRAME_HOP, FRAME_LENGTH, RATE_HZ, ROW_S, Samples
 BLOCK = 4096  # samples between decisions: 0.37 s
 _RESTING_BLOCKS = 8  # kept while resting, so that a gate that opens late has lost nothing
 _SAME_TRACK_ODDS = 3.0  # finding the current track again announces nothing, so it needs less
+_LONG_WINDOW_RELIEF = 1.5  # in log-odds: luck gets a sixteenth of the tries at one
 _OVERLAP = FRAME_LENGTH - FRAME_HOP
 
 
@@ -189,7 +190,8 @@ class Listener:
 
     def _is_sure(self, detection: Detection) -> bool:
         odds = odds_of(detection.verdict)
-        if odds >= self._matcher.calibration.stream_thresholds[self._sensitivity]:
+        relief = _LONG_WINDOW_RELIEF * (len(detection.window) > SHORT_STEPS)
+        if odds >= self._matcher.calibration.stream_thresholds[self._sensitivity] - relief:
             return True
         return odds >= _SAME_TRACK_ODDS and self._play_continued_by(detection) is not None
 
