@@ -8,6 +8,7 @@ import pytest
 
 from earmark.database.covers import cover_id
 from earmark.database.metadata import Metadata
+from earmark.errors import EarmarkError
 from earmark.web.albums import gather_albums
 from tests.support import databases, wait_until
 from tests.support.page import MARKUP, PASSWORD, Web, jpeg, listening, messages, retag
@@ -85,6 +86,8 @@ def test_albums_are_searched_and_their_plays_counted(evening):
     (album,) = evening.json("/api/albums?search=1971")["albums"]
     (track,) = evening.json(f"/api/albums/{album['id']}")["tracks"]
     assert evening.json(f"/api/albums/{album['id']}/plays") == {track["id"]: 1}
+    with pytest.raises(EarmarkError, match="`ids` must be"):
+        evening.daemon.ask("report", ids=[1])
     assert evening.ask("/api/albums/other").status == 404
 
 

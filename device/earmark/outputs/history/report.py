@@ -1,5 +1,6 @@
 """Adds up a period: its listens by track, artist or album, and where its time went."""
 
+import json
 import sqlite3
 from bisect import bisect_right
 from collections import Counter
@@ -69,12 +70,13 @@ class Reporter:
         )
         if not (isinstance(by, str) and by in GROUPINGS):
             raise EarmarkError("`by` must be track, artist or album.")
-        first, subject = query.after or 0, (query.since, query.until, query.search, by)
+        ids = _track_ids(request)
+        first, subject = query.after or 0, (query.since, query.until, query.search, by, ids)
         if first and self._kept and self._kept[0] == subject:
             ranking = self._kept[1]
         else:
             self._kept = None
-            ranking = _rank(logs, query, GROUPINGS[by])
+            ranking = _rank(logs, query, GROUPINGS[by], ids)
         end = first + (PAGE if query.limit is None else max(1, min(query.limit, _LARGEST_PAGE)))
         self._kept = (subject, ranking) if end < len(ranking) else None
         page = map(_Group._make, ranking[first:end].tolist())
@@ -89,11 +91,20 @@ class Reporter:
         return reply
 
 
-def _rank(logs: Logs, query: Query, grouping: _Grouping) -> np.ndarray:
+def _track_ids(request: Mapping[str, Any]) -> str | None:
+    """As JSON, for SQL."""
+    if (ids := request.get("ids")) is None:
+        return None
+    if not (isinstance(ids, list) and all(isinstance(each, str) for each in ids)):
+        raise EarmarkError("`ids` must be a list of tracks' ids.")
+    return json.dumps(ids)
+
+
+def _rank(logs: Logs, query: Query, grouping: _Grouping, ids: str | None) -> np.ndarray:
     """The groups, most played first, in an array: it is kept, and a list is five times the size."""
     groups: dict[Hashable, _Group] = {}
     for log in logs:
-        for row in _listens(log, query):
+        for row in _listens(log, query, ids):
             track = read_track(row)
             if query.search and not matches(query.search, track.title, track.artist, track.album):
                 continue
@@ -105,7 +116,7 @@ def _rank(logs: Logs, query: Query, grouping: _Grouping) -> np.ndarray:
     return np.sort(ranking)[::-1]
 
 
-def _listens(log: sqlite3.Connection, query: Query) -> sqlite3.Cursor:
+def _listens(log: sqlite3.Connection, query: Query, ids: str | None) -> sqlite3.Cursor:
     """For each track on each album: its `listens`, the time `heard`, and its latest play."""
     values = query.parameters
     is_short = values["ended"] - values["began"] < _SHORT_PERIOD_S or (
@@ -113,21 +124,22 @@ def _listens(log: sqlite3.Connection, query: Query) -> sqlite3.Cursor:
     )
     # A + before a column keeps SQLite from using its index.
     when, track = ("time", "+track_id") if is_short else ("+time", "track_id")
+    chosen = "track_id IN (SELECT value FROM json_each(:ids))" if ids else "true"
     return log.execute(
         f"""SELECT listens, heard, plays.*, tags FROM (
             SELECT max(number) AS number, sum(listens) AS listens, sum(heard) AS heard FROM (
                 SELECT track_id, album, max(number) AS number, count(*) AS listens,
                     sum(played) AS heard
                 FROM plays WHERE {when} >= :since AND {when} < :until AND {IS_LISTEN_SQL}
-                    AND number NOT IN (SELECT number FROM resumptions)
+                    AND number NOT IN (SELECT number FROM resumptions) AND {chosen}
                 GROUP BY {track}, album
                 UNION ALL
                 SELECT track_id, album, number, listens, resumptions.played
                 FROM resumptions CROSS JOIN plays USING (number)
-                WHERE resumptions.time >= :since AND resumptions.time < :until
+                WHERE resumptions.time >= :since AND resumptions.time < :until AND {chosen}
             ) GROUP BY track_id, album
         ) CROSS JOIN plays USING (number) LEFT JOIN tags USING (number)""",
-        values,
+        values | {"ids": ids},
     )
 
 
