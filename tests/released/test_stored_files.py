@@ -84,11 +84,11 @@ def test_a_model_of_either_format_still_exports(tmp_path, name):
     assert (info["tracks"], info["network"]) == (1, STORED[name]["info"]["network"])
 
 
-def test_an_export_by_the_release_is_refreshed_with_its_ids_and_its_model(released, tmp_path):
-    (tmp_path / "music").mkdir()
-    shutil.copy(CLIP, tmp_path / "music")
+def test_an_export_by_the_release_is_refreshed_with_its_ids_and_its_model(
+    released, flac_clip, tmp_path
+):
     released.run("export-db", tmp_path / "music", "-o", tmp_path / "db")
-    identify = ("earmark", "identify", "--db", tmp_path / "db", CLIP)
+    identify = ("earmark", "identify", "--db", tmp_path / "db", flac_clip)
     before = json.loads(released.run(*identify, "--json").stdout)["match"]["track"]
     soundfile.write(tmp_path / "music/tune.flac", tune(7, seconds=5), earmark.RATE_HZ)
     run("export-db", "-o", tmp_path / "db")

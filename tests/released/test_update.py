@@ -13,8 +13,6 @@ from tests.support.device import PAGE, TARGET_FLAGS, bundle, index, real_device
 
 __all__ = ["bundle", "index", "real_device"]
 
-CLIP = FIXTURES / "clip.ogg"
-
 
 class OldDevice:
     def __init__(self, device):
@@ -56,7 +54,9 @@ def unpack(path):
     return folder / "earmark-bundle"
 
 
-def test_the_old_updater_installs_todays_bundle_and_it_rolls_back(old, new_bundle, library):
+def test_the_old_updater_installs_todays_bundle_and_it_rolls_back(
+    old, new_bundle, flac_clip, library
+):
     assert "Updated to" in old.update("install", new_bundle)
     assert old.names(library.tunes[1].path) == library.tunes[1].title
 
@@ -73,18 +73,18 @@ def test_the_old_updater_installs_todays_bundle_and_it_rolls_back(old, new_bundl
 
     old.device.config.write_text(settings)
     assert "Rolled back to Earmark 0.1.0" in old.update("rollback")
-    assert old.names(CLIP) == "Été"
+    assert old.names(flac_clip) == "Été"
     assert not old.has_page_unit()
 
 
-def test_the_old_updater_undoes_todays_installer_when_that_is_killed(old, new_bundle):
+def test_the_old_updater_undoes_todays_installer_when_that_is_killed(old, new_bundle, flac_clip):
     command = [sys.executable, unpack(new_bundle) / "install", *old.flags, "--settle", "600"]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as installer:
         is_watching = any("Watching" in line for line in installer.stderr)
         installer.kill()
     assert is_watching
     assert "Undid an unfinished update" in old.update("recover", link="fallback")
-    assert old.names(CLIP) == "Été"
+    assert old.names(flac_clip) == "Été"
     assert not old.has_page_unit()
 
 
@@ -103,9 +103,9 @@ def test_the_old_release_reads_a_database_of_today(released, library, covered):
     assert answer["match"]["track"]["title"] == library.tunes[2].title
 
 
-def test_both_releases_take_turns_with_one_history(released, tmp_path):
+def test_both_releases_take_turns_with_one_history(released, flac_clip, tmp_path):
     state = shutil.copytree(FIXTURES / "state", tmp_path / "state")
-    listen = ("listen", "--db", FIXTURES / "float32", "--input", CLIP, "--history")
+    listen = ("listen", "--db", FIXTURES / "float32", "--input", flac_clip, "--history")
     run("earmark", *listen, "--state-folder", state)
     released.run("earmark", *listen, "--state-folder", state)
     history = ("earmark", "history", "--file", state / "history.sqlite")

@@ -13,6 +13,9 @@ from importlib import metadata
 from pathlib import Path
 
 import pytest
+import soundfile
+
+from tests.released import FIXTURES
 
 COMMIT = "073e373d8d5d"
 CHECKOUT = Path(__file__).parents[2]
@@ -24,7 +27,7 @@ LIBRARIES = "\n".join(path for path in sys.path if path.endswith("site-packages"
 class Release:
     """An environment with the release's own code, over the libraries that the tests run on.
 
-    Give it WAV, FLAC or Ogg Vorbis: its other decoder does not work with PyAV 19.
+    Give it FLAC, such as `flac_clip`: its other decoder does not work with PyAV 19.
     """
 
     folder: Path
@@ -76,3 +79,11 @@ def install_release(folder):
 @pytest.fixture(scope="session")
 def released(tmp_path_factory):
     return install_release(tmp_path_factory.mktemp("released"))
+
+
+@pytest.fixture
+def flac_clip(tmp_path):
+    """The released clip, alone in a folder."""
+    (path := tmp_path / "music/clip.flac").parent.mkdir()
+    soundfile.write(path, *soundfile.read(FIXTURES / "clip.ogg"))
+    return path
