@@ -16,7 +16,7 @@ from earmark.config.document import locate
 from earmark.config.loading import load_settings
 from earmark.config.settings import Settings
 from earmark.control import client
-from earmark.control.protocol import Message
+from earmark.control.protocol import LARGEST_REQUEST_BYTES, LONGEST_LEARN_S, Message, encode
 from earmark.daemon.process import Signals
 from earmark.errors import EarmarkError
 from earmark.learning.jobs import Jobs
@@ -26,7 +26,7 @@ from earmark.text import clock_time, printable, track_name
 from earmark.units import RATE_HZ, Samples
 
 _POLL_S = 0.25
-_PATIENCE_S = 900.0
+_LONGEST_RUN_OUT_S = 90
 _LONGEST_FILE_S = 3 * 3600
 _STATES = {
     "waiting": "Waiting for the needle. Ctrl-C gives up.",
@@ -66,7 +66,7 @@ def run(arguments: argparse.Namespace) -> int:
             with contextlib.suppress(*[] if arguments.socket else [client.NoDaemonError]):
                 reply = _in_daemon(socket, request, progress, signals)
         if reply is None:
-            reply = _here(arguments, request, progress, signals)
+            reply = _here(arguments, socket, request, progress, signals)
     if arguments.json:
         print(json.dumps(reply))
     else:
@@ -76,6 +76,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _request(arguments: argparse.Namespace) -> Message:
     names = {"artist": arguments.artist, "album": arguments.forget or arguments.album}
+    if arguments.forget is not None and not names["album"]:
+        raise EarmarkError("name the album to forget. `earmark learn --list` shows them.")
     if action := "forget" if arguments.forget is not None else arguments.action:
         return {"action": action, **names}
     if not (arguments.artist and arguments.album):
@@ -89,42 +91,47 @@ def _request(arguments: argparse.Namespace) -> Message:
 
 def _in_daemon(socket: Path, request: Message, progress: "_Progress", signals: Signals) -> Message:
     def ask(request: Message) -> Message:
-        return client.request(socket, {"command": "learn", **request}, timeout_s=_PATIENCE_S)
+        return client.request(socket, {"command": "learn", **request}, timeout_s=LONGEST_LEARN_S)
 
+    if len(encode({"command": "learn", **request})) > LARGEST_REQUEST_BYTES:
+        raise EarmarkError("that is too long for a list of titles.")
     reply = ask(request)
     while reply.get("state") in _STATES:
         progress.show(reply)
         time.sleep(_POLL_S)
         try:
-            reply = ask({"action": "stop" if signals.stop else "progress"})
+            reply = ask({"action": "stop" if signals.stop else "progress", "job": reply["job"]})
         except client.NoDaemonError:
             raise EarmarkError("the daemon has stopped. See `earmark learn --list`.") from None
     if reply.pop("state", None) == "failed":
         raise EarmarkError(reply["message"])
-    return reply
+    return {key: value for key, value in reply.items() if key not in ("job", "artist", "album")}
 
 
 def _here(
-    arguments: argparse.Namespace, request: Message, progress: "_Progress", signals: Signals
+    arguments: argparse.Namespace,
+    socket: Path,
+    request: Message,
+    progress: "_Progress",
+    signals: Signals,
 ) -> Message:
     found = locate(arguments.config)
     folder = arguments.into or paths.learned_database(found.state_folder).parent
+    databases = [found.database, *found.other_databases]
+    if arguments.input and not arguments.into:  # a daemon's flags may have said otherwise
+        with contextlib.suppress(*[] if arguments.socket else [EarmarkError]):
+            listed = client.request(socket, {"command": "learn", "action": "list"})
+            folder, databases = Path(listed["folder"]), [*map(Path, listed["databases"])]
     if arguments.db and not paths.has_database(arguments.db):
         raise EarmarkError(f"there is no database at {arguments.db}.")
-    if (
-        not arguments.into
-        and found.state_folder.exists()
-        and not os.access(found.state_folder, os.W_OK)
-    ):
-        raise EarmarkError(
-            f"only the daemon's user may write to {folder}. "
-            f"Run this with `sudo -u {paths.SERVICE_USER}`, or give --into."
-        )
-    databases = [arguments.db] if arguments.db else [found.database, *found.other_databases]
+    if not arguments.into and request["action"] != "list":
+        _check_owner(folder.parent)
+    databases = [arguments.db] if arguments.db else databases
     jobs = Jobs(folder, databases, _LONGEST_FILE_S, report=progress.show)
-    if arguments.input:
-        jobs.audio, progress.is_live = _from_file(arguments.input, signals), False
-    elif request["action"] == "record":
+    if request["action"] == "record" and arguments.input:
+        progress.is_live = False
+        return _learn_file(jobs, request, arguments.input, signals)
+    if request["action"] == "record":
         settings = load_settings(arguments.config)
         if not settings.learning:
             raise EarmarkError("the configuration forbids recording: learning = false.")
@@ -135,15 +142,47 @@ def _here(
     return jobs.run(request)
 
 
+def _check_owner(state_folder: Path) -> None:
+    """Root could write there, but the daemon could then never change what it had written."""
+    if state_folder.exists() and state_folder.stat().st_uid != os.geteuid():
+        raise EarmarkError(
+            f"only the daemon's user may write to {state_folder}. "
+            f"Run this with `sudo -u {paths.SERVICE_USER}`, or give --into."
+        )
+
+
+class _UnreadError(EarmarkError):
+    """A file was not read to the end of its side."""
+
+
+def _learn_file(jobs: Jobs, request: Message, name: str, signals: Signals) -> Message:
+    """A file can be read again, so part of one is neither learned nor left unfinished."""
+    jobs.audio = audio = _from_file(name, signals)
+    try:
+        reply = jobs.run(request)
+    except _UnreadError:
+        jobs.run({"action": "discard"})
+        raise
+    if Path(name).is_file():
+        with contextlib.suppress(_UnreadError):
+            if (left_s := sum(map(len, audio)) / RATE_HZ) > _LONGEST_RUN_OUT_S:
+                advice = "If that is another side, give it as a file of its own."
+                reply["warnings"].append(f"The last {clock_time(left_s)} was left out. {advice}")
+    return reply
+
+
 def _from_file(name: str, signals: Signals) -> Iterator[Samples]:
+    is_file = Path(name).is_file()  # and not a pipe, whose sound cannot be had again
     try:
         for chunk in stream_query(name):
+            if signals.stop and is_file:
+                raise EarmarkError("stopped, so nothing was learned.")
             if signals.stop:
                 return
             for start in range(0, len(chunk), RATE_HZ):
                 yield chunk[start : start + RATE_HZ]
     except EarmarkError as error:
-        raise EarmarkError(f"{name}: {error}") from None
+        raise (_UnreadError if is_file else EarmarkError)(f"{name}: {error}") from None
 
 
 def _from_microphone(settings: Settings, signals: Signals) -> Iterator[Samples]:
@@ -192,6 +231,8 @@ def _print(action: str, reply: Message) -> None:
         print_table(("NO.", "LENGTH", "TITLE"), rows)
     elif action == "forget":
         print(printable(f"Forgot {_name(reply['forgotten'][0])}."))
+    elif action == "export":
+        print("The learned records are exported.")
     elif action == "list" and not reply["sides"]:
         print("Nothing has been learned.")
     elif action == "list":

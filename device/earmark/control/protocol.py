@@ -12,6 +12,7 @@ LARGEST_IDENTIFY_BYTES = 16 << 20
 LARGEST_CLIP_BYTES = 12_000_000  # in base64, this leaves room for the rest of the request
 PATIENCE_S = 10.0  # for a whole request to arrive, and for a reply to be taken
 LONGEST_IDENTIFY_S = 60.0
+LONGEST_LEARN_S = 900.0  # for a change to the learned records to be exported
 
 
 def encode(message: Message) -> bytes:

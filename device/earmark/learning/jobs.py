@@ -10,7 +10,6 @@ import contextlib
 import json
 import os
 import shutil
-import subprocess
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -22,16 +21,16 @@ import soundfile
 
 from earmark import paths
 from earmark.control.protocol import Message
-from earmark.database.manifest import MANIFEST, read_manifest
 from earmark.database.reader import Database
-from earmark.disk import locked, replace_with
+from earmark.disk import replace_with
 from earmark.errors import EarmarkError, explain
-from earmark.learning.cutting import SideMeter, cut_side
-from earmark.learning.recording import Recording, Report
+from earmark.learning.cutting import Cuts, SideMeter, cut_side
+from earmark.learning.exporting import changing, export, is_export_owed, owe_export
+from earmark.learning.recording import Recording, Report, listing
 from earmark.learning.records import Cut, Records, Side, cover_name, one_line, set_cover
 from earmark.learning.titles import parse_titles
 from earmark.search.recogniser import Recogniser
-from earmark.text import track_name
+from earmark.text import fold, track_name
 from earmark.units import RATE_HZ, Samples
 
 _WAVEFORM_POINTS = 1200
@@ -53,29 +52,21 @@ class Jobs:
         self._records, self._recording = Records(self.folder), Recording(self.folder)
 
     def run(self, request: Message) -> Message:
-        readers = {"list": self._list, "side": self._side}
+        readers = {"list": lambda _: listing(self._records), "side": self._side}
         writers = {
             "record": self._record,
             "finish": self._finish,
             "discard": self._discard,
             "edit": self._edit,
             "forget": self._forget,
-            "export": self._export_again,
+            "export": self._export_on_request,
         }
         if (action := str(request.get("action"))) in readers:
             return readers[action](request)
         if action not in writers:
             raise EarmarkError(f'"action" must be one of {", ".join([*readers, *writers])}.')
-        with locked(self.folder / ".lock", if_taken="a record is being learned already."):
+        with changing(self._records):
             return writers[action](request)
-
-    def _list(self, _: Message) -> Message:
-        unfinished = None
-        if seconds := self._recording.seconds:
-            notes = self._recording.notes()
-            unfinished = {"artist": notes["artist"], "album": notes["album"], "seconds": seconds}
-        sides = [side.to_json() for side in self._records.sides()]
-        return {"sides": sides, "unfinished": unfinished}
 
     def _side(self, request: Message) -> Message:
         """With the outline of its waveform, which is far too coarse to be listened to."""
@@ -101,7 +92,7 @@ class Jobs:
             name = track_name(*map(self._recording.notes().get, ("artist", "album")))
             raise EarmarkError(
                 f"a recording of {name} is unfinished. "
-                "First run `earmark learn --finish`, or `earmark learn --discard`."
+                "First finish it (--finish), or throw it away (--discard)."
             )
         warnings = self._recording.record(self.audio, notes, self.report, longest_s=self.longest_s)
         return self._finish(request, warnings)
@@ -109,16 +100,15 @@ class Jobs:
     def _finish(self, request: Message, warnings: Sequence[str] = ()) -> Message:
         """Every step may be done twice, so it does not matter where an earlier try was cut off."""
         self.report({"state": "finishing", "warnings": list(warnings)})
-        recording, meter, peak = self._recording, SideMeter(), 1e-6
-        if request["action"] == "finish" or recording.seconds:
-            notes = recording.notes()
-            for samples in recording.samples():
-                meter.push(samples)
-                peak = max(peak, float(np.abs(samples).max()))
-        if not meter.cells or not (cuts := cut_side(meter, parse_titles(notes["titles"]))).spans:
+        recording = self._recording
+        notes = recording.notes() if request["action"] == "finish" or recording.seconds else {}
+        if not (notes and (heard := self._measure(notes["titles"]))):
             recording.discard()
             raise EarmarkError("no music was heard, so nothing was learned.")
+        cuts, peak = heard
         if "side" not in notes:
+            if is_export_owed(self._records):  # or a forgotten side might still be known
+                self._export()
             if known := self._known_as(cuts.spans):
                 recording.discard()
                 return {"side": None, "warnings": [], "known": known}
@@ -130,10 +120,18 @@ class Jobs:
         tracks = [Cut(name or "", *span) for name, span in zip(cuts.names, cuts.spans, strict=True)]
         side = Side(self._records.music / album_folder / sheet, artist, album, number, (*tracks,))
         self._store(side, gain=0.9 / peak, picture=_picture(notes["cover"]))
-        self._export()
+        warnings = [*warnings, *filter(None, [cuts.disagreement]), *self._export()]
         recording.discard()
-        warnings = [*warnings, *filter(None, [cuts.disagreement])]
         return {"side": self._records.side(side.id).to_json(), "warnings": warnings, "known": None}
+
+    def _measure(self, titles: str) -> tuple[Cuts, float] | None:
+        """The recording's cuts and its peak, if it holds music."""
+        meter, peak = SideMeter(), 1e-6
+        for samples in self._recording.samples():
+            meter.push(samples)
+            peak = max(peak, float(np.abs(samples).max()))
+        cuts = cut_side(meter, parse_titles(titles))
+        return (cuts, peak) if cuts.spans else None
 
     def _known_as(self, spans: Sequence[tuple[float, float]]) -> str | None:
         places = [
@@ -154,6 +152,7 @@ class Jobs:
 
     def _store(self, side: Side, *, gain: float, picture: bytes | None) -> None:
         """The audio comes last: without its sheet, the lead-in and the gaps would be exported."""
+        owe_export(self._records)
         side.sheet.parent.mkdir(parents=True, exist_ok=True)
         side.write()
         if picture:
@@ -165,67 +164,56 @@ class Jobs:
         replace_with(side.audio, draft)
 
     def _discard(self, _: Message) -> Message:
+        """With whatever a finish that failed has already stored of it."""
+        place = None
+        with contextlib.suppress(EarmarkError):
+            place = self._recording.notes().get("side")
+        if place:
+            self._remove([self._records.music.joinpath(*place[:2])])
         self._recording.discard()
+        if is_export_owed(self._records):
+            self._export()
         return {}
 
     def _edit(self, request: Message) -> Message:
         side, picture = self._records.side(request.get("id")), _picture(request.get("cover"))
+        cuts = None
         if "tracks" in request:
             with _opened(side.audio) as file:
-                self._records.recut(side, _cuts(request["tracks"], file.frames / file.samplerate))
+                cuts = _cuts(request["tracks"], file.frames / file.samplerate)
+        owe_export(self._records)
+        if cuts:
+            self._records.recut(side, cuts)
         if picture:
             set_cover(side, picture)
-        self._export()
-        return self._side(request)
+        warnings = self._export()
+        return self._side(request) | {"warnings": warnings}
 
     def _forget(self, request: Message) -> Message:
         album = one_line(request.get("album"), "album")
         sides = self._records.album(one_line(request.get("artist") or "", "artist"), album)
         if not sides:
             raise EarmarkError(f'"{album}" was not learned. `earmark learn --list` shows what was.')
-        if len(artists := sorted({side.artist for side in sides})) > 1 and not request.get(
-            "artist"
-        ):
-            raise EarmarkError(f'{" and ".join(artists)} each have "{album}". Name the artist.')
-        for side in sides:
-            side.audio.unlink()
-            side.sheet.unlink()
-        for folder in {side.sheet.parent for side in sides}:
-            if not any(folder.glob("*.flac")):
-                shutil.rmtree(folder)
+        if len(artists := {fold(side.artist): side.artist for side in sides}) > 1:
+            names = " and ".join(artists.values())
+            raise EarmarkError(f'{names} each have "{album}". Name the artist.')
+        self._remove([side.sheet for side in sides])
         self._export()
         return {"forgotten": [side.to_json() for side in sides]}
 
-    def _export_again(self, _: Message) -> Message:
-        self._export()
-        return {}
+    def _remove(self, sheets: Sequence[Path]) -> None:
+        owe_export(self._records)
+        for sheet in sheets:
+            sheet.with_suffix(".flac").unlink(missing_ok=True)
+            sheet.unlink(missing_ok=True)
+            if sheet.parent.exists() and not any(sheet.parent.glob("*.flac")):
+                shutil.rmtree(sheet.parent)
 
-    def _export(self) -> None:
-        records = self._records
-        if not records.sides():  # export-db would take an empty folder for an unmounted drive
-            (records.database / MANIFEST).unlink(missing_ok=True)
-            shutil.rmtree(records.database, ignore_errors=True)
-            for file in records.folder.glob(f"{records.catalogue.name}*"):
-                file.unlink()
-            return
-        command: list[str | Path] = [
-            sys.executable,
-            "-P",
-            "-m",
-            "earmark_export",
-            records.music,
-            "--jobs",
-            "1",
-        ]
-        command += ["--output", records.database, "--catalogue", records.catalogue]
-        for main in [*filter(paths.has_database, self.databases)][:1]:
-            command += ["--model", main / read_manifest(main).having("model")[0].path]
-        done = subprocess.run(
-            command, stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace"
-        )
-        if done.returncode:
-            cause = (done.stderr.strip().splitlines() or ["it was stopped."])[-1]
-            raise EarmarkError(f"the audio is kept, but could not be fingerprinted: {cause}")
+    def _export_on_request(self, _: Message) -> Message:
+        return {"warnings": self._export()}
+
+    def _export(self) -> list[str]:
+        return export(self._records, self.databases)
 
 
 @contextlib.contextmanager
@@ -251,9 +239,9 @@ def _cuts(tracks: Any, duration_s: float) -> list[Cut]:
         cuts = [
             Cut(one_line(t["title"], "title"), float(t["start"]), float(t["end"])) for t in tracks
         ]
-    except (TypeError, KeyError, ValueError):
+    except (TypeError, KeyError, ValueError, OverflowError):
         raise EarmarkError("each track needs a title, a start and an end.") from None
-    edges = [0.0, *(edge for cut in cuts for edge in cut[1:]), duration_s + 0.02]
+    edges = [0.0, *(edge for cut in cuts for edge in cut[1:3]), duration_s + 0.02]
     is_long_enough = all(cut.end_s - cut.start_s >= _SHORTEST_TRACK_S for cut in cuts)
     if not (cuts and is_long_enough and edges == sorted(edges)):
         raise EarmarkError(
@@ -280,7 +268,7 @@ def _say(message: Message) -> None:
 
 if __name__ == "__main__":
     os.nice(_NICENESS)
-    folder, longest_s, *databases = sys.argv[1:]
+    longest_s, folder, *databases = sys.argv[1:]
     jobs = Jobs(
         Path(folder), [*map(Path, databases)], float(longest_s), _audio_from_the_daemon(), _say
     )

@@ -13,7 +13,7 @@ import numpy as np
 from earmark.disk import replace_file
 from earmark.errors import EarmarkError
 from earmark.inputs.level_meter import power_to_dbfs
-from earmark.learning.cutting import SideMeter
+from earmark.learning.records import Records
 from earmark.units import RATE_HZ, Samples
 
 FORMAT = 1
@@ -22,11 +22,13 @@ LONGEST_WAIT_S = 600  # for the needle
 Report = Callable[[dict[str, Any]], None]
 
 _LEAD_IN_S = 45  # a soft opening takes a while to be recognised as music
-_SAMPLE_BYTES = 4
+_SAMPLE_BYTES, _FLAC_BYTES = 4, 2
 _SPARE_BYTES = 30_000_000  # for the database, and for the history that goes on being written
+_ASSURED_S = 45 * 60  # room for a longer side is looked for as it goes
 _REPORT_S, _SYNC_S = 0.25, 10
 _CLIPPED_SHARE, _FAINT_DBFS = 0.001, -55
 _CLIPPING = "The sound is clipping. Turn it down, or move the microphone away, and begin again."
+_NEARLY_FULL = "The recording was stopped, because the disk is nearly full."
 _FAINT = "The sound is faint. Turn it up, or move the microphone closer, and begin again."
 
 
@@ -41,8 +43,10 @@ class Recording:
 
     @property
     def seconds(self) -> float:
-        has_audio = self._notes.exists() and self._audio.exists()
-        return self._audio.stat().st_size / _SAMPLE_BYTES / RATE_HZ if has_audio else 0.0
+        try:
+            return self._notes.exists() * self._audio.stat().st_size / _SAMPLE_BYTES / RATE_HZ
+        except FileNotFoundError:  # another process may remove it at any moment
+            return 0.0
 
     def notes(self) -> dict[str, Any]:
         if not self.seconds:
@@ -63,7 +67,7 @@ class Recording:
                 yield np.nan_to_num(samples)
 
     def discard(self) -> None:
-        self._notes.unlink(missing_ok=True)
+        self._audio.unlink(missing_ok=True)
         if self._folder.exists():
             shutil.rmtree(self._folder)
 
@@ -74,8 +78,11 @@ class Recording:
 
         Until there is music, the room's sound is only held in memory, and is soon forgotten.
         """
-        self._check_space(longest_s)
-        self._folder.mkdir(exist_ok=True)
+        from earmark.learning.cutting import SideMeter  # which a daemon that lists need not load
+
+        self.discard()
+        self._check_space(min(longest_s, _ASSURED_S))
+        self._folder.mkdir()
         self.keep_notes(notes)
         meter, gauge = SideMeter(), _Gauge()
         waiting: deque[Samples] = deque()
@@ -94,14 +101,14 @@ class Recording:
                     synced_s = written_s
                     file.flush()
                     os.fsync(file.fileno())
+                    if self._free_bytes() < written_s * RATE_HZ * _FLAC_BYTES + _SPARE_BYTES:
+                        return [*gauge.warnings(), _NEARLY_FULL]
                 gauge.push(chunk, is_music=not is_waiting)
                 if meter.seconds >= reported_s + _REPORT_S:
                     reported_s = meter.seconds
                     state = "waiting" if is_waiting else "recording"
-                    seconds = round(
-                        meter.seconds - (meter.music_from_s or meter.seconds * is_waiting)
-                    )
-                    report({"state": state, "seconds": seconds, **gauge.to_json()})
+                    seconds = 0 if is_waiting else round(meter.seconds - (meter.music_from_s or 0))
+                    report({"state": state, "seconds": seconds, **gauge.read()})
                 if meter.has_ended or (is_waiting and meter.seconds > LONGEST_WAIT_S):
                     break
                 if written_s >= longest_s:
@@ -109,13 +116,25 @@ class Recording:
                     return [*gauge.warnings(), limit]
         return gauge.warnings()
 
-    def _check_space(self, longest_s: float) -> None:
-        needed = longest_s * RATE_HZ * (_SAMPLE_BYTES + 2) + _SPARE_BYTES  # with its FLAC
-        if (free := shutil.disk_usage(self._folder.parent).free) < needed:
+    def _free_bytes(self) -> int:
+        return shutil.disk_usage(self._folder.parent).free
+
+    def _check_space(self, seconds: float) -> None:
+        needed = seconds * RATE_HZ * (_SAMPLE_BYTES + _FLAC_BYTES) + _SPARE_BYTES
+        if (free := self._free_bytes()) < needed:
             raise EarmarkError(
                 f"a side needs up to {needed / 1e6:.0f} MB while it is learned, and "
                 f"{self._folder.parent} has {free / 1e6:.0f} MB free."
             )
+
+
+def listing(records: Records) -> dict[str, Any]:
+    """Each side that was learned, and the recording that was cut off, if there is one."""
+    recording, unfinished = Recording(records.folder), None
+    if seconds := recording.seconds:
+        notes = recording.notes()
+        unfinished = {"artist": notes["artist"], "album": notes["album"], "seconds": seconds}
+    return {"sides": [side.to_json() for side in records.sides()], "unfinished": unfinished}
 
 
 class _Gauge:
@@ -124,10 +143,12 @@ class _Gauge:
     def __init__(self) -> None:
         self._level_dbfs = self._loudest_dbfs = power_to_dbfs(0)
         self._samples = self._clipped = 0
+        self._peak = 0.0  # since the last reading
 
     def push(self, samples: Samples, *, is_music: bool) -> None:
         if len(samples):
             self._level_dbfs = power_to_dbfs(float(samples @ samples) / len(samples))
+            self._peak = max(self._peak, float(np.abs(samples).max()))
         if is_music:
             self._loudest_dbfs = max(self._loudest_dbfs, self._level_dbfs)
             self._samples += len(samples)
@@ -138,5 +159,6 @@ class _Gauge:
             return [_CLIPPING]
         return [_FAINT] if self._samples > RATE_HZ and self._loudest_dbfs < _FAINT_DBFS else []
 
-    def to_json(self) -> dict[str, Any]:
-        return {"level_db": self._level_dbfs, "warnings": self.warnings()}
+    def read(self) -> dict[str, Any]:
+        peak_dbfs, self._peak = power_to_dbfs(self._peak**2), 0.0
+        return {"level_db": self._level_dbfs, "peak_db": peak_dbfs, "warnings": self.warnings()}

@@ -1,7 +1,7 @@
 """The folder of learned records: a folder for each album, and two ordinary files for each side.
 
     records/Artist - Album/Side 1.flac, Side 1.cue, cover.jpg
-    db/, catalogue.sqlite    what export-db made of them
+    db/, catalogue-*.sqlite    what export-db made of them
 
 The sheets are the only record of what an album is called, so a person may correct them.
 """
@@ -23,7 +23,8 @@ LONGEST_NAME = 200
 
 _FRAMES_PER_S = 75
 _LARGEST_SHEET_BYTES = 1 << 20
-_LINE = re.compile(r"^[ \t]*(REM END|INDEX 0?[01]|TRACK|TITLE|PERFORMER)[ \t]+(.*)$", re.I | re.M)
+_LINE = re.compile(r"^[ \t]*(REM END|INDEX 0?[01]|TRACK|TITLE|PERFORMER)[ \t]+(.*)$", re.I)
+_REMARK = re.compile(r"[ \t]*(REM|PERFORMER|SONGWRITER|ISRC|CATALOG)[ \t]", re.I)
 _PICTURES = {b"\xff\xd8\xff": "cover.jpg", b"\x89PNG": "cover.png"}
 
 
@@ -31,6 +32,7 @@ class Cut(NamedTuple):
     title: str
     start_s: float
     end_s: float
+    remarks: tuple[str, ...] = ()  # such as its own PERFORMER
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class Side:
     album: str
     first_number: int
     tracks: tuple[Cut, ...]
+    remarks: tuple[str, ...] = ()  # lines that a person has added, such as REM DATE
 
     @property
     def audio(self) -> Path:
@@ -52,7 +55,7 @@ class Side:
     def to_json(self) -> dict[str, Any]:
         tracks = [
             {"number": number, "title": title, "start": round(start_s, 2), "end": round(end_s, 2)}
-            for number, (title, start_s, end_s) in enumerate(self.tracks, self.first_number)
+            for number, (title, start_s, end_s, _) in enumerate(self.tracks, self.first_number)
         ]
         names = {"artist": self.artist, "album": self.album, "side": self.sheet.stem}
         return {"id": self.id, **names, "tracks": tracks}
@@ -60,12 +63,12 @@ class Side:
     def write(self) -> None:
         if self.first_number + len(self.tracks) - 1 > MOST_TRACKS:
             raise EarmarkError(f"an album can have {MOST_TRACKS} tracks at most.")
-        lines = [f'PERFORMER "{self.artist}"', f'TITLE "{self.album}"']
+        lines = [f'PERFORMER "{self.artist}"', f'TITLE "{self.album}"', *self.remarks]
         lines.append(f'FILE "{self.audio.name}" WAVE')
         gap_s = 0.0
-        for number, (title, start_s, end_s) in enumerate(self.tracks, self.first_number):
+        for number, (title, start_s, end_s, remarks) in enumerate(self.tracks, self.first_number):
             name = title or f"Track {number}"
-            lines += [f"  TRACK {number:02} AUDIO", f'    TITLE "{name}"']
+            lines += [f"  TRACK {number:02} AUDIO", f'    TITLE "{name}"', *remarks]
             if _spell(gap_s) != _spell(start_s):
                 lines.append(f"    INDEX 00 {_spell(gap_s)}")
             lines.append(f"    INDEX 01 {_spell(start_s)}")
@@ -79,7 +82,6 @@ class Records:
         self.folder = folder
         self.music = folder / "records"
         self.database = folder / "db"
-        self.catalogue = folder / "catalogue.sqlite"
 
     def sides(self) -> list[Side]:
         sheets = self.music.glob("[!.]*/*.cue")
@@ -118,7 +120,8 @@ class Records:
         album = self.album(side.artist, side.album)
         if shift + sum(len(each.tracks) for each in album) > MOST_TRACKS:
             raise EarmarkError(f"an album can have {MOST_TRACKS} tracks at most.")
-        replace(side, tracks=tuple(tracks)).write()
+        kept = (track._replace(remarks=_remarks_at(side, track)) for track in tracks)
+        replace(side, tracks=tuple(kept)).write()
         for later in album[album.index(side) + 1 :] if shift else []:
             text = re.sub(  # in place, which keeps whatever a person has added
                 r"(?im)^([ \t]*TRACK[ \t]+)(\d+)",
@@ -126,6 +129,11 @@ class Records:
                 _read_text(later.sheet),
             )
             replace_file(later.sheet, text.encode())
+
+
+def _remarks_at(side: Side, track: Cut) -> tuple[str, ...]:
+    middle_s = (track.start_s + track.end_s) / 2
+    return next((old.remarks for old in side.tracks if old.start_s <= middle_s <= old.end_s), ())
 
 
 def set_cover(side: Side, picture: bytes) -> None:
@@ -164,19 +172,26 @@ def _read_sheet(sheet: Path) -> Side:
     """Only what `Side.write` writes. It is export-db that names a mistake in a sheet."""
     head: dict[str, str] = {}
     entries: list[dict[str, str]] = []
-    for key, value in _LINE.findall(_read_text(sheet)):
-        if (key := key.upper().replace("INDEX 0", "INDEX ")) == "TRACK":
+    remarks: list[list[str]] = [[]]  # the album's, and then each track's
+    for line in re.split(r"[\r\n]+", _read_text(sheet)):
+        found = _LINE.match(line)
+        key = found[1].upper().replace("INDEX 0", "INDEX ") if found else None
+        if key == "TRACK":
             entries.append({})
-        (entries or [head])[-1][key] = re.sub(r'^"(.*)"$', r"\1", value.strip())
+            remarks.append([])
+        if found and key and not (entries and key == "PERFORMER"):
+            (entries or [head])[-1][key] = re.sub(r'^"(.*)"$', r"\1", found[2].strip())
+        elif _REMARK.match(line):
+            remarks[-1].append(line)
     ends = [entry.get("INDEX 0") or entry.get("INDEX 1") for entry in entries[1:]]
     ends += [entry.get("REM END") or entry.get("INDEX 1") for entry in entries[-1:]]
     tracks = (
-        Cut(entry.get("TITLE", ""), _seconds(entry.get("INDEX 1")), _seconds(end))
-        for entry, end in zip(entries, ends, strict=True)
+        Cut(entry.get("TITLE", ""), _seconds(entry.get("INDEX 1")), _seconds(end), tuple(own))
+        for entry, end, own in zip(entries, ends, remarks[1:], strict=True)
     )
     number = re.match(r"\d{1,2}", entries[0]["TRACK"]) if entries else None
     names = head.get("PERFORMER", ""), head.get("TITLE", sheet.parent.name)
-    return Side(sheet, *names, int(number[0]) if number else 1, tuple(tracks))
+    return Side(sheet, *names, int(number[0]) if number else 1, tuple(tracks), tuple(remarks[0]))
 
 
 def _spell(seconds: float) -> str:

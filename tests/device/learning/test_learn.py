@@ -11,6 +11,7 @@ from earmark.cli.main import main
 from earmark.errors import EarmarkError
 from earmark.learning import jobs
 from earmark.learning.jobs import Jobs
+from tests.released import FIXTURES
 from tests.support import wait_until
 from tests.support.daemon import RAW, Daemon
 from tests.support.sides import groove, side, song
@@ -44,9 +45,7 @@ def first_side(tmp_path_factory):
 
 @pytest.fixture
 def folder(first_side, tmp_path):
-    """A copy, whose catalogue would remember the original's place."""
-    ignore = shutil.ignore_patterns("catalogue.*")
-    return shutil.copytree(first_side, tmp_path / "learned", ignore=ignore)
+    return shutil.copytree(first_side, tmp_path / "learned")
 
 
 def test_a_song_is_named_from_its_own_start_and_the_groove_is_not(first_side):
@@ -122,7 +121,7 @@ def test_a_full_disk_is_found_before_the_needle_drops(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(("gain", "warning"), [(30, "clipping"), (0.003, "faint")])
 def test_a_bad_level_and_the_longest_length_are_pointed_out(tmp_path, monkeypatch, gain, warning):
-    monkeypatch.setattr(Jobs, "_export", lambda _: None)
+    monkeypatch.setattr(Jobs, "_export", lambda _: [])
     samples = (gain * side(4, 5)).clip(-1, 1)
     chunks = (samples[start : start + RATE_HZ] for start in range(0, len(samples), RATE_HZ))
     reply = Jobs(tmp_path, [], 21, chunks).run(RECORD)
@@ -195,3 +194,95 @@ def test_the_configuration_can_forbid_recording(home, capsys):
         daemon.ask("learn", **RECORD)
     assert main(["learn", "--config", str(config), "--artist", "A", "--album", "B"]) == 2
     assert "forbids" in capsys.readouterr().err
+
+
+def test_a_client_follows_and_stops_its_own_job_and_never_anothers(home):
+    with start(home) as daemon:
+        first = daemon.ask("learn", **RECORD)["job"]
+        daemon.ask("learn", action="discard", job=first)
+        progress_when(daemon, "failed")
+        second = daemon.ask("learn", **RECORD)["job"]
+        assert "thrown away" in daemon.ask("learn", action="stop", job=first)["message"]
+        with pytest.raises(EarmarkError, match="over already"):
+            daemon.ask("learn", action="discard", job=first)
+        assert daemon.ask("learn", action="progress", job=second)["state"] == "waiting"
+        assert "restarted" in daemon.ask("learn", action="progress", job="lost")["message"]
+
+
+def fail_to_export(monkeypatch):
+    failure = subprocess.CompletedProcess([], 2, "", "No space left on device")
+    monkeypatch.setattr(subprocess, "run", lambda *_, **__: failure)
+
+
+def test_a_side_that_was_stored_but_not_exported_is_thrown_away_whole(folder, monkeypatch):
+    with monkeypatch.context() as patch:
+        fail_to_export(patch)
+        assert learn(folder, side(3)) == 2
+    run(folder, action="discard")
+    assert len(list(folder.rglob("Side *"))) == 2 and len(tracks(folder)) == 2
+
+
+def test_a_daemon_exports_a_change_that_was_cut_off(first_side, home, monkeypatch):
+    folder = shutil.copytree(first_side, home / "state/learned")
+    whole = {"title": "Both", "start": 4, "end": 45}
+    with monkeypatch.context() as patch, pytest.raises(EarmarkError, match="No space"):
+        fail_to_export(patch)
+        run(folder, action="edit", id=run(folder, action="list")["sides"][0]["id"], tracks=[whole])
+    with start(home) as daemon:
+        assert progress_when(daemon, "done", "failed")["state"] == "done"
+        assert [each["tracks"] for each in daemon.ask("status")["databases"]] == [1]
+
+
+def test_the_records_follow_a_main_database_with_another_model(first_side, home):
+    learned = shutil.copytree(first_side, home / "state/learned") / "db"
+    with start(home, "--db", FIXTURES / "int8") as daemon:
+        assert progress_when(daemon, "done", "failed")["state"] == "done"
+        assert not any("another model" in each for each in daemon.ask("status")["problems"])
+    with Database(learned) as records, Database(FIXTURES / "int8") as main:
+        assert len(records) == 2 and records.model.network_id == main.model.network_id
+
+
+def test_a_file_is_learned_where_the_running_daemon_keeps_its_records(home, capsys):
+    soundfile.write(home / "both.wav", side(1, run_out_s=150), RATE_HZ)
+    with start(home) as daemon:
+        names = ["--artist", "A", "--album", "B", "--input", str(home / "both.wav")]
+        assert main(["learn", "--socket", str(daemon.socket), *names]) == 0
+        daemon.status_when(lambda status: status["databases"], "the side to be taken up")
+    assert "was left out" in capsys.readouterr().err
+
+
+def test_corrections_to_a_sheet_outlast_an_edit_and_a_mistake_is_named(folder):
+    (sheet,) = folder.rglob("*.cue")
+    text = sheet.read_text().replace('"Café"', '"Café"\n    PERFORMER "A Guest"')
+    sheet.write_text(f"REM DATE 1971\n{text}", "utf-16", newline="\r\n")
+    (listed,) = run(folder, action="list")["sides"]
+    assert run(folder, action="edit", id=listed["id"], tracks=listed["tracks"])["warnings"] == []
+    with Database(folder / "db") as database:
+        assert {(each.artist, each.year) for each in database} == {
+            (ARTIST, 1971),
+            ("A Guest", 1971),
+        }
+    sheet.write_text(sheet.read_text().replace("INDEX 01 00:0", "INDEX 01 OO:0"))
+    (warning,) = run(folder, action="export")["warnings"]
+    assert "Side 1.cue" in warning and "line" in warning
+
+
+@pytest.mark.parametrize("request_", [RECORD, {"action": "export"}])
+def test_another_database_in_the_folder_is_never_replaced(tmp_path, library, request_):
+    shutil.copytree(library.db, tmp_path / "db")
+    with pytest.raises(EarmarkError, match="would be replaced"):
+        run(tmp_path, **request_)
+    assert len(tracks(tmp_path)) == len(library.tunes)
+
+
+def test_a_recording_stops_while_there_is_still_room_to_finish_it(tmp_path, monkeypatch):
+    def filling():
+        usage, samples = shutil.disk_usage(tmp_path)._replace(free=20_000_000), side(4, 5)
+        yield samples[: 25 * RATE_HZ]
+        monkeypatch.setattr(shutil, "disk_usage", lambda _: usage)
+        yield samples[25 * RATE_HZ :]
+        pytest.fail("it went on recording")
+
+    monkeypatch.setattr(Jobs, "_export", lambda _: [])
+    reply = Jobs(tmp_path, [], 2700, filling()).run(RECORD)
+    assert "nearly full" in reply["warnings"][0] and len(reply["side"]["tracks"]) == 2
