@@ -1,6 +1,7 @@
 """Sides of a record, from generated tunes that are in no test's library."""
 
 import numpy as np
+from PIL import ExifTags, Image
 
 from earmark.units import RATE_HZ
 from earmark_tools.tunes import tune
@@ -24,3 +25,14 @@ def side(*seeds, run_out_s=5):
     music = np.concatenate([part for seed in seeds for part in (gap, song(seed))][1:])
     music = np.pad(music, (LEAD_IN_S * RATE_HZ, run_out_s * RATE_HZ))
     return 0.5 * music + groove(len(music) / RATE_HZ)
+
+
+def sleeve_photograph(folder):
+    """As a phone saves it: large, grainy and on its side. Upright: red above and blue below."""
+    pixels = np.random.default_rng(0).integers(0, 60, (900, 1200, 3), np.uint8)
+    pixels[:, :600, 0] += 180
+    pixels[:, 600:, 2] += 180
+    exif = Image.Exif()
+    exif[ExifTags.Base.Orientation] = 6
+    Image.fromarray(pixels).save(path := folder / "sleeve.jpg", quality=95, exif=exif)
+    return path

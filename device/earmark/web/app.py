@@ -13,10 +13,10 @@ from starlette.types import ASGIApp
 from earmark.control.client import NoDaemonError
 from earmark.errors import EarmarkError
 from earmark.web.routes import Routes, SameSiteOnly, Site, Visit, json_response
-from earmark.web.views import collection, device, history, now, sign_in
+from earmark.web.views import collection, device, history, learn, now, sign_in
 
 # A view is a module here, and one of the same name that static/app.js lists.
-VIEWS = (now, history, collection, device, sign_in)
+VIEWS = (now, history, collection, learn, device, sign_in)
 
 _STATIC = Path(__file__).with_name("static")
 _MEDIA_TYPES = {

@@ -6,13 +6,14 @@ import { fill, h, icon, update } from "./dom.js";
 import collection from "./views/collection.js";
 import device from "./views/device.js";
 import history from "./views/history.js";
+import learn from "./views/learn.js";
 import now from "./views/now.js";
 import signIn from "./views/sign_in.js";
 
 // A view has a `name`, which is its address and its stylesheet's, a `label`, an `icon`, the `roles`
 // that may see it (by default the owner), and `mount(root, { signal, rest, visitor })`. `signal`
 // aborts when the view is left, and `rest` is what follows its name in the address.
-const VIEWS = [now, history, collection, device, signIn];
+const VIEWS = [now, history, collection, learn, device, signIn];
 
 const RETRY_MS = 2000;
 
@@ -45,6 +46,7 @@ const noticesFor = ({ now, unreachable }) => ({
   absence: unreachable
     ? "The device does not answer. This page keeps trying."
     : !now && "The daemon is away. This page carries on when it is back.",
+  recording: now?.recording && "Recording sound, to learn a record.",
 });
 
 function showPresent(present) {
