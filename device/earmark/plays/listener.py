@@ -213,8 +213,7 @@ class Listener:
         if self._play and self._previous and self._previous.is_fading_out(track, position_s, now_s):
             return []
         events = self._end()
-        began_s, previous = max(first_heard_s, self._explained_until_s(), 0), self._previous
-        resumes = previous and previous.is_resumed_by(track, detection, began_s, library)
+        began_s = max(first_heard_s, self._explained_until_s(), 0)
         started = Started(
             play=new_play_id(),
             time=self._now(),
@@ -225,7 +224,7 @@ class Listener:
             pitch=verdict.pitch,
             confidence=verdict.confidence,
             began=round(began_s, 2),
-            resumes=previous.ended.play if previous and resumes else None,
+            resumes=self._resumed_by(track, detection, began_s),
         )
         self._play = Play(started, follower, [Rival(other) for other in others])
         return [*events, started]
@@ -236,7 +235,7 @@ class Listener:
         """
         detection = self._detector.latest(buffer, winner.follower)
         if detection and detection.verdict.track == winner.follower.track:
-            return self._replace(play, winner)
+            return self._replace(play, winner, detection)
         play.rivals[play.rivals.index(winner)] = Rival(winner.follower)
         return (
             self._accept(detection, buffer)
@@ -244,7 +243,7 @@ class Listener:
             else []
         )
 
-    def _replace(self, play: Play, winner: Rival) -> list[Event]:
+    def _replace(self, play: Play, winner: Rival, detection: Detection) -> list[Event]:
         """The rival has matched all along, so it takes over the play from its beginning."""
         now_s, follower, previous = self._block_end_s, winner.follower, self._previous
         assert follower.track is not None
@@ -257,12 +256,18 @@ class Listener:
             stream_time=round(now_s, 2),
             track=track,
             offset=round(follower.position_s(now_s), 2),
-            resumes=None,
+            resumes=self._resumed_by(track, detection, play.started.began),
             replaces=play.started.play,
         )
         rivals = [rival for rival in play.rivals if rival.follower.track != follower.track]
         self._play = Play(started, follower, [*rivals, Rival(play.follower, has_lost=True)])
         return [play.end(now_s=now_s, time=started.time, replaced_by=started.play), started]
+
+    def _resumed_by(self, track: Track, detection: Detection, began_s: float) -> str | None:
+        previous = self._previous
+        if previous and previous.is_resumed_by(track, detection, began_s, self._matcher.library):
+            return previous.ended.play
+        return None
 
     def _on_its_album(self, track: int) -> Track:
         self._copies = album_being_played(self._matcher.library.albums(track), self._copies)

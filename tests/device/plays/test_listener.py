@@ -280,6 +280,17 @@ def test_two_tracks_with_one_opening_are_told_apart_where_they_part(played):
     assert ended.track.id == played and ended.began < 1
 
 
+@pytest.mark.parametrize("played", ["first", "second"])
+def test_a_play_that_is_corrected_after_a_pause_still_resumes(played):
+    # They share 15 to 25 s, so one of them is first taken for the other when it goes on.
+    second = np.concatenate([music(2, 0, 15), music(1, 15, 25), music(2, 25)])
+    versions = {"first": music(1), "second": second}
+    before, after = np.split(versions[played], [16 * RATE_HZ])
+    events = listen(before, silence(20), after, library=library_of(**versions))
+    assert [ended.track.id for ended in kept(events)] == [played, played]
+    assert events[-2].resumes == events[0].play
+
+
 def test_a_song_that_opens_with_the_end_of_the_last_replaces_nothing():
     library = library_of(first=music(1), second=np.append(music(1, 32), music(2, 0, 20)))
     events = listen(music(1), music(2, 0, 20), library=library)
