@@ -48,9 +48,10 @@ class Source:
         del self._ahead[: match.start()]
 
     def _fetch(self, most: int) -> bytes:
-        if data := self._read(most):
+        data = self._read(most)
+        if data or (data is not None and isinstance(self._stream, io.RawIOBase)):
             return data
-        # A pipe that its writer made non-blocking seems to end whenever it runs dry.
+        # A non-blocking pipe has run dry. Behind a buffer, that looks just like its end.
         with contextlib.suppress(AttributeError, io.UnsupportedOperation):
             if os.name == "posix" and not os.get_blocking(self._stream.fileno()):
                 select.select([self._stream], [], [])
