@@ -81,7 +81,7 @@ def _settings(arguments: argparse.Namespace, live: bool) -> Settings:
     }
     if live:
         flags |= {"microphone.rate": arguments.rate, "microphone.channels": arguments.channels}
-    return load_settings(arguments.config, flags, appliance=live)
+    return load_settings(arguments.config, flags, appliance=live, dated=arguments.start is not None)
 
 
 def _open_input(arguments: argparse.Namespace, settings: Settings) -> Input:

@@ -1,6 +1,7 @@
 """Lays flags over the configuration file, and the file over the defaults."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -26,12 +27,14 @@ def load_settings(
     flags: Table | None = None,
     *,
     appliance: bool = True,
+    dated: bool = False,
     credentials: Path | None = None,
 ) -> Settings:
     """`flags` maps keys such as "mqtt.url" to values, or to None where the flag was not given.
 
     An appliance reads the default configuration, and has a socket, a state folder and a history
-    unasked. A run over a file or a pipe has only what a flag or `config` asks for.
+    unasked. A run over a file or a pipe has only what a flag or `config` asks for. But a `dated`
+    one that scrobbles has a history, or running it again would send each listen again.
     """
     path = config or (find_config() if appliance else None)
     try:
@@ -40,16 +43,20 @@ def load_settings(
         raise EarmarkError(f"{path}: {error}") from None
     flags = {key: value for key, value in (flags or {}).items() if value is not None}
     _override(table, flags)
+    needs_history = dated and "history" not in table
     if not appliance:
         table = {"socket": None, "state_folder": None, "history": {"enabled": False}} | table
     if appliance or config:
         credentials = credentials or systemd_credentials()
     try:
-        return _settings(table, credentials)
+        settings = _settings(table, credentials)
     except EarmarkError as error:
         if not path:
             raise
         raise EarmarkError(f"{path}{', or a flag' if flags else ''}: {error}") from None
+    if needs_history and (settings.listenbrainz or settings.lastfm):
+        return replace(settings, history=HistorySettings())
+    return settings
 
 
 def load_web_settings(config: Path | None, flags: Table) -> WebSettings:

@@ -179,3 +179,12 @@ def test_no_error_quotes_a_secret(write, line):
     with pytest.raises(EarmarkError) as raised:
         load_settings(path)
     assert "31337" not in str(raised.value).replace(str(path), "")
+
+
+def test_a_dated_recording_that_scrobbles_has_a_history_unless_told_otherwise(tmp_path):
+    (config := tmp_path / "scrobbling.toml").write_text('[listenbrainz]\ntoken = "secret"\n')
+    assert load_settings(config, appliance=False, dated=True).history
+    assert not load_settings(config, appliance=False).history
+    assert not load_settings(None, appliance=False, dated=True).history
+    refused = {"history.enabled": False}
+    assert not load_settings(config, refused, appliance=False, dated=True).history
