@@ -1,7 +1,11 @@
+import json
 import re
 from pathlib import Path
 
+import numpy as np
+import pytest
 import soundfile
+import soxr
 
 import earmark
 
@@ -26,3 +30,25 @@ def test_the_documented_example_runs(library, tmp_path, monkeypatch, capsys):
         f"started {second.title}",
         f"ended {second.title}",
     ]
+
+
+def test_paths_may_be_text_and_a_database_lists_its_tracks(library):
+    with earmark.Database(str(library.db)) as database:
+        assert sorted(track.title for track in database) == [each.title for each in library.tunes]
+        match = earmark.Recogniser(database).identify(
+            earmark.stream_file(str(library.tunes[1].path))
+        )
+    stored = json.loads(json.dumps(match.to_json()))
+    assert stored["track"] == match.track.to_json()
+    assert (stored["track"]["title"], stored["offset"]) == ("Birch", match.offset)
+
+
+@pytest.mark.parametrize(("kind", "scale"), [("float64", 1), ("int16", 2**14), ("int32", 2**30)])
+def test_a_bare_array_may_be_stereo_and_at_any_rate(library, kind, scale):
+    mono = soxr.resample(library.tunes[0].clip(4, 6), earmark.RATE_HZ, 48_000)
+    audio = (scale * np.stack([mono, mono / 2], axis=1)).astype(kind)
+    with earmark.Database(library.db) as database:
+        match = earmark.Recogniser(database).identify(audio, rate_hz=48_000)
+        (started,) = earmark.Listener(database).push(audio, rate_hz=48_000)
+    assert (match.track.title, round(match.offset)) == ("Amber", 4)
+    assert started.track == match.track

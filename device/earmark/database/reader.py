@@ -1,5 +1,6 @@
 """A database folder, searched piece by piece."""
 
+import os
 import threading
 from collections.abc import Iterator
 from contextlib import closing, suppress
@@ -54,7 +55,7 @@ class Database:
     costs only the rows that it touches, and is listed in `damaged` and `problems` once found.
     """
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
         self.folder = Path(folder)
         self._contents = open_contents(self.folder)
         self._damage = self._contents.damage
