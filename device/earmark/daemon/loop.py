@@ -39,6 +39,7 @@ class ListeningLoop:
         self.load = 0.0  # seconds of work for each second of audio, of late
         self.stepped_at = time.monotonic()
         self._busy_s = self._heard_s = 0.0
+        self._is_station = settings.input is not None  # whatever its server's headers suggest
         self._watcher = None
         if settings.unrecognised:
             from earmark.describe.unrecognised import UnrecognisedWatcher
@@ -86,6 +87,9 @@ class ListeningLoop:
         self._announce(self.listener.finish())
 
     def _hear(self, samples: Samples) -> None:
+        may_be_file = not (self.listener.stream_time or self._is_station)
+        if self.journal and may_be_file and self.source.health().kind == "file":
+            self.journal.take_input_as_file()
         self._announce(self.listener.push(samples))
         if self._watcher:
             time_s, playing = self.listener.stream_time, self.listener.playing is not None

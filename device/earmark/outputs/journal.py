@@ -84,6 +84,11 @@ class Journal(Output):
             ended = Ended(play.play, play.time, 0, play.track, play.played, 0, self._offset)
             listener.recall(ended, ago_s=max(0, ago_s))
 
+    def take_input_as_file(self) -> None:
+        """A URL shows that it is not live only with its first audio. Nothing was missed before."""
+        self._is_live = False
+        self._timeline.forget_gaps()
+
     def follow(
         self,
         listener: Listener,

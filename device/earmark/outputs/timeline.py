@@ -67,6 +67,7 @@ class Timeline:
         self._stream_time = 0.0
         self._stalled_s = 0.0  # in this gap, and not yet matched by stream time
         self._started: Started | None = None
+        self._began_s = 0.0  # of that play, fixed then: a later stall must not move it
         self._explained_s = 0.0  # until when plays account for the music
         self._play_over_s = -math.inf  # when the last was found to have ended, which is later
         self._listening: _Span | None = None
@@ -88,7 +89,9 @@ class Timeline:
 
     def handle(self, event: Event) -> list[Entry]:
         if isinstance(event, Started):
-            stretches = self._unrecognised(until_s=self._elapsed_at(event.began))
+            if not event.replaces:
+                self._began_s = self._elapsed_at(event.began)
+            stretches = self._unrecognised(until_s=self._began_s)
             self._started, self._music = event, None
             return self._after_off(stretches)
         if not isinstance(event, Ended):
@@ -120,6 +123,10 @@ class Timeline:
             entries += self._end_music()
         return self._after_off(entries)
 
+    def forget_gaps(self) -> None:
+        """Leave out the time before the first audio."""
+        self._off_since = self._gap = None
+
     def unfinished(self) -> list[Stretch]:
         """The stretches that are still going on, as if they ended now."""
         gap, music = self._gaps_in_play + self._not_listening(), self._unrecognised()
@@ -128,11 +135,12 @@ class Timeline:
     def play(self, ended: Ended) -> Play:
         confidence: float | None = None
         resumes: Resumption | None = None
+        began_s = self._elapsed_at(ended.began)
         if (started := self._started) and started.play == ended.play:
-            confidence = started.confidence
+            confidence, began_s = started.confidence, self._began_s
             if self.last_play and self.last_play.play == started.resumes:
                 resumes = self.last_play.so_far
-        began = spell_timestamp(self.date(ended.began))
+        began = spell_timestamp(self._dated(began_s))
         return Play(ended.play, began, ended.played, confidence, ended.track, resumes)
 
     def _hear(self, since_s: float, music: bool) -> list[Stretch]:

@@ -156,6 +156,19 @@ def test_a_pipe_that_stands_still_is_timed_by_the_clock_and_only_once(tmp_path):
     assert gaps == [("no stream", pytest.approx(120, abs=9)), ("paused", pytest.approx(30, abs=9))]
 
 
+def test_a_play_keeps_its_date_though_its_pipe_then_stands_still(tmp_path):
+    with Run(tmp_path) as run:
+        run.start("Amber")
+        run.wait(120)
+        run.stall(3600, "no stream")
+        run.wait(60)
+        run.end()
+        assert [each[:2] for each in run.story()] == [
+            ("20:15:00", "Amber"),
+            ("20:17:00", "no stream"),
+        ]
+
+
 def test_the_time_off_is_right_though_the_clock_is_set_after_booting(tmp_path):
     with Run(tmp_path) as run:
         run.wait(60)
