@@ -44,7 +44,7 @@ class StallError(OutageError):
 def redacted(url: str) -> str:
     """Without a login or a query, even if a password has characters that should be escaped."""
     scheme, slashes, rest = url.partition("://")
-    return scheme + slashes + re.split("[?#]", rest.rpartition("@")[2])[0] if slashes else "it"
+    return scheme + slashes + re.split("[?#&]", rest.rpartition("@")[2])[0] if slashes else "it"
 
 
 class WebClient:

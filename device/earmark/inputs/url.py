@@ -34,6 +34,7 @@ _STEADY_FOR_S = 10.0  # a stream that fails sooner than this after opening has n
 _LONGEST_JUNK_S = 60.0  # for a stream that sends bytes, but no audio
 _MOST_PLAYLISTS = 16  # in one attempt: they may name each other, or themselves
 _OPENING_BYTES = 256
+_TELLING_BYTES = 16 << 10  # past any headers, so that two moments of a station differ
 _SEGMENTS_BEHIND = 3  # how far from its end a live HLS stream is joined, as RFC 8216 asks
 _STALE_TARGETS = 3  # segment lengths without a new segment, after which HLS has stalled
 
@@ -58,6 +59,8 @@ class UrlInput(ThreadedInput):
         self._outage: tuple[State, str] | None = None
         self._has_audio = self._was_live = False
         self._heard_until = self._decoded_at = time.monotonic()
+        self._opening: bytes | None = None  # of a response in chunks, which may be file or stream
+        self._is_in_doubt = False  # that has broken off
         self._playlists = 0
         self._next_segment = 0
         self._start()
@@ -88,7 +91,9 @@ class UrlInput(ThreadedInput):
                 return
             except EarmarkError as error:
                 # To begin a file again would count its plays twice.
-                may_pass = isinstance(error, OutageError) and not self._has_audio
+                is_outage = isinstance(error, OutageError)
+                self._is_in_doubt |= is_outage and self._has_audio and self._opening is not None
+                may_pass = self._is_in_doubt or (is_outage and not self._has_audio)
                 if self._shut.is_set() or not (self._was_live or may_pass):
                     raise
                 self._note_outage(error)
@@ -132,6 +137,8 @@ class UrlInput(ThreadedInput):
     def _decode_download(
         self, download: Download, source: Source, head: bytes
     ) -> Iterator[Decoded]:
+        if not (download.is_live or self._playlists):
+            download.is_live = self._has_moved_on(download, source)
         self.kind = "stream" if download.is_live else "file"
         if download.size and (download.has_ranges or is_mp4(head)):  # its index may come last
             yield from decode_file(download, in_child)
@@ -145,6 +152,18 @@ class UrlInput(ThreadedInput):
             except EarmarkError as error:  # it ended before, or within, what could be decoded
                 raise OutageError(f"it broke off ({error}).") from error
             raise OutageError("the server closed the connection.")
+
+    def _has_moved_on(self, download: Download, source: Source) -> bool:
+        """Whether what came in chunks, and broke off, was live. A file begins as it did before."""
+        if self._was_live:
+            return download.size is None
+        before = self._opening
+        self._opening = source.peek(_TELLING_BYTES) if download.size is None else None
+        was_in_doubt, self._is_in_doubt = self._is_in_doubt, False
+        if was_in_doubt and self._opening in (before, None):
+            raise EarmarkError("the file broke off, and its server cannot go on from there.")
+        self._was_live = was_in_doubt
+        return was_in_doubt
 
     def _received(self, download: Download) -> Iterator[bytes]:
         self._decoded_at = time.monotonic()

@@ -25,6 +25,7 @@ from earmark_tools.tunes import tune
 from tests.support import need, wait_until
 from tests.support.daemon import Daemon, summarise
 from tests.support.encoding import encode, likeness, save
+from tests.support.history import Run
 from tests.support.stations import Site
 
 MUSIC, OTHER = tune(1, seconds=6), tune(2, seconds=6)
@@ -84,6 +85,36 @@ def test_a_file_in_chunks_ends(site):
     head = b"HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n"
     site.pages["/"] = raw(head + b"%x\r\n%s\r\n0\r\n\r\n" % (len(MP3), MP3))
     assert_is(hear(site.url)[0], MUSIC)
+
+
+def in_chunks_that_break_off(data):
+    head = b"HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n"
+    return raw(head + b"%x\r\n%s\r\n" % (len(data), data))
+
+
+def test_a_station_in_chunks_that_does_not_name_itself_is_opened_again(site):
+    later = in_chunks_that_break_off(encode(OTHER, "mp3", rate_hz=44_100))
+    gone = raw(b"HTTP/1.0 404 Not Found\r\n\r\n")
+    site.pages["/"] = in_turn(in_chunks_that_break_off(MP3), gone, later)
+    heard, missed_s = hear(site.url, until=lambda source, _: source.health().reopened == 2)
+    assert len(heard) > 10 * RATE_HZ
+    assert missed_s
+
+
+def test_a_file_in_chunks_that_breaks_off_is_not_heard_twice(site):
+    site.pages["/"] = in_chunks_that_break_off(MP3)
+    with pytest.raises(EarmarkError, match="the file broke off"):
+        hear(site.url, until=lambda _, heard_s: heard_s > 7)
+
+
+def test_a_file_misses_nothing_before_it_begins(site, library, tmp_path):
+    with Run(tmp_path) as long_ago:
+        long_ago.wait(1)
+    site.pages["/"] = encode(library.tunes[0].clip(0, 6))
+    flags = ["--db", str(library.db), "--history", "--state-folder", str(tmp_path)]
+    assert main(["listen", "--input", site.url, *flags]) == 0
+    with Run(tmp_path, live=False) as run:
+        assert [what for _, what, _ in run.story()] == ["Amber"]
 
 
 def broken_off(share):
@@ -271,6 +302,7 @@ def test_a_login_goes_to_its_own_server_alone(site):
     "address",
     [
         "http://me:hunter2@{}/absent?token=hunter2",
+        "http://{}/absent?user=me@example.org&password=hunter2",
         "http://me:hunter2/x@{}/",
         "http://me:[hunter2@{}/",
         "http://me:hunter2@{} x/",
