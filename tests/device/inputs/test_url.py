@@ -110,7 +110,13 @@ def test_a_file_in_chunks_that_breaks_off_is_not_heard_twice(site):
 def test_a_file_misses_nothing_before_it_begins(site, library, tmp_path):
     with Run(tmp_path) as long_ago:
         long_ago.wait(1)
-    site.pages["/"] = encode(library.tunes[0].clip(0, 6))
+    (lock := tmp_path / "checkpoint.lock").unlink()
+
+    def once_the_journal_has_started(request):
+        wait_until(lock.exists)
+        request.send_file(encode(library.tunes[0].clip(0, 6)))
+
+    site.pages["/"] = once_the_journal_has_started
     flags = ["--db", str(library.db), "--history", "--state-folder", str(tmp_path)]
     assert main(["listen", "--input", site.url, *flags]) == 0
     with Run(tmp_path, live=False) as run:
