@@ -162,8 +162,8 @@ def _in_detail(heard: Floats, stored: Floats, weights: Floats) -> list[float]:
 
     Each side's rows are rid of what its other rows predict.
     """
-    count, roots = len(weights), np.sqrt(weights * len(weights), dtype=np.float32)[:, None]
-    heard, stored = heard * roots, stored * roots
+    count, roots = len(weights), np.sqrt(weights * len(weights))[:, None]
+    heard, stored = (np.multiply(side, roots, dtype=np.float32) for side in (heard, stored))
     ridge = np.eye(count, dtype=np.float32) / 2
     novel_heard, novel_stored = (
         np.linalg.solve(side @ side.T + ridge, side).astype(np.float32) for side in (heard, stored)
@@ -177,7 +177,7 @@ def _in_detail(heard: Floats, stored: Floats, weights: Floats) -> list[float]:
         agreement,
         np.arcsinh(2 * agreement * np.sqrt(count)),
         np.arcsinh(together / apart),
-        dots(novel_stored, stored).mean(),
+        float(np.vdot(novel_stored, stored)) / count,
     ]
 
 
