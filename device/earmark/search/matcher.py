@@ -21,7 +21,11 @@ _TIED = 0.995  # a loop that repeats exactly is placed at its first time round
 _HIGHEST_CONFIDENCE = 0.9999  # calibration sees too few clips to vouch for more
 
 # Most music plays true, and each other pitch or tempo is another try at luck. In log-odds:
-_PITCH_DOUBT, _TEMPO_DOUBT = 2.0, 1.5
+_PITCH_DOUBT, _TEMPO_DOUBT = 2.0, 2.5
+# Composers play one piece again at another tempo, with the same sounds. It takes a few seconds
+# of a close match to tell that from key lock.
+_TELLING_STEPS, _BRIEF_DOUBT = 40, 5.0
+_TELLING_COSINE, _DOUBT_PER_COSINE = 0.48, 25.0
 _USUAL_WITHIN = 0.015  # a fingerprint finds its track at a speed that is this far off
 
 
@@ -97,26 +101,30 @@ class Matcher:
         if found is None:
             return None
         alignments, chosen, evidence = found
-        speed = float(alignments.tempi[chosen])
+        speed, cosine = float(alignments.tempi[chosen]), float(alignments.cosines[chosen])
         log_odds = float(self.calibration.log_odds(evidence.features)) - self._size_penalty
         return Verdict(
             track=int(alignments.tracks[chosen]),
             offset_s=float(alignments.origins[chosen]) * STEP_S,
             speed=round(speed, 4),
             pitch=pitch,
-            cosine=float(alignments.cosines[chosen]),
+            cosine=cosine,
             log_odds=log_odds,
             strength=log_odds - float(self.calibration.luck_of(evidence.features)),
-            doubt=0.0 if expected else _PITCH_DOUBT * (pitch != 0) + tempo_doubt(pitch, speed),
+            doubt=0.0
+            if expected
+            else _PITCH_DOUBT * (pitch != 0) + tempo_doubt(pitch, speed, cosine, len(heard)),
             evidence=evidence,
             rivals=_rivals(alignments, chosen, _merits(heard, alignments)),
         )
 
 
-def tempo_doubt(pitch: float, speed: float) -> float:
+def tempo_doubt(pitch: float, speed: float, cosine: float, steps: int) -> float:
     """None for the track's own tempo, or a turntable's at that pitch."""
-    is_free = min(abs(speed - 1), abs(speed - pitch_to_speed(pitch))) > _USUAL_WITHIN
-    return _TEMPO_DOUBT * is_free
+    if min(abs(speed - 1), abs(speed - pitch_to_speed(pitch))) <= _USUAL_WITHIN:
+        return 0.0
+    faintness = _DOUBT_PER_COSINE * max(0.0, _TELLING_COSINE - cosine)
+    return _TEMPO_DOUBT + _BRIEF_DOUBT * (steps < _TELLING_STEPS) + faintness
 
 
 def examine(

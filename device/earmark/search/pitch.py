@@ -24,7 +24,8 @@ _IN_TUNE, _WELL_IN_TUNE = 0.15, 0.08
 _SPACING = 0.5
 _NEAREST, _FARTHEST = 0.2, 1.65  # a deck at -8% is 1.44 semitones low
 _SCOUTED_FRAMES = 26 * FRAMES_PER_STEP
-_FOUND = 6.0  # log-odds at which no other pitch need be scouted
+_LARGE_ROWS = 250_000  # about 500 tracks, where the index becomes most of the work
+_FOUND = 8.0  # log-odds at which no other pitch need be scouted
 
 _TRUE_WITHIN = 0.06
 _TIMED_FRAMES = 96 * FRAMES_PER_STEP  # over which a speed 0.5% off shows in the tempo
@@ -67,14 +68,14 @@ def _circle() -> NDArray[np.complex128]:
 def likely_pitches(power: Floats, *, is_clear: bool = True) -> list[float]:
     """The pitches worth trying once the true one has failed, likeliest first.
 
-    Nearly all records are in tune. So what sounds in tune can only be a whole semitone off.
+    Nearly all records are in tune. So what sounds in tune is most likely a whole semitone off.
     What is neither clear, as `Matcher.is_clear` has it, nor in any tuning, is not worth trying.
     """
     semitones, salience = tuning(power)
     if salience < _SALIENT and not is_clear:
         return []
     is_in_tune = salience >= _SALIENT and abs(semitones) < _IN_TUNE
-    strides = np.array([-2, 2] if is_in_tune else [0, -2, 2, -4, 4, -1, 1, -3, 3])
+    strides = np.array([-2, 2, -1, 1] if is_in_tune else [0, -2, 2, -4, 4, -1, 1, -3, 3])
     pitches = (semitones + _SPACING * strides).round(2).tolist()
     return [pitch for pitch in pitches if _NEAREST < abs(pitch) < _FARTHEST]
 
@@ -83,12 +84,16 @@ def scout(matcher: Matcher, power: Floats, pitches: Iterable[float]) -> Verdict 
     """The best verdict at any of `pitches`. It rests on the middle of `power`, but spans it all."""
     start = max(0, len(power) - _SCOUTED_FRAMES) // 2 // FRAMES_PER_STEP
     middle = power[start * FRAMES_PER_STEP :][:_SCOUTED_FRAMES]
-    best = None
+    best, skim = None, bool(matcher.library.starts[-1] > _LARGE_ROWS)
     for pitch in pitches:
-        best = max(best, matcher.search(middle, pitch), key=odds_of)
-        if odds_of(best) >= _FOUND:
+        best = max(best, matcher.search(middle, pitch, skim=skim), key=_strength)
+        if _strength(best) >= _FOUND:
             break
     return best and _moved(best, -start)
+
+
+def _strength(verdict: Verdict | None) -> float:
+    return verdict.strength if verdict else -np.inf
 
 
 def best_pitch(matcher: Matcher, power: Floats, verdict: Verdict) -> float:

@@ -114,7 +114,9 @@ class Trials:
                 continue
             yield Trial(
                 evidence.features,
-                doubt=tempo_doubt(clip.pitch, alignments.tempi[best]),
+                doubt=tempo_doubt(
+                    clip.pitch, alignments.tempi[best], alignments.cosines[best], len(heard)
+                ),
                 recording=recording,
                 answer=answer,
                 steps=len(heard),

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from earmark.fingerprint.mclt import Spectra
 from earmark.search.heard import Heard, Neighbours
-from earmark.search.matcher import Matcher
+from earmark.search.matcher import Matcher, tempo_doubt
 from earmark.search.stream import HeardStream
 from earmark.search.voting import vote
 from earmark.units import STEP_S, STEPS_PER_ROW
@@ -57,3 +57,9 @@ def test_another_edit_of_the_recording_is_a_rival_and_other_music_is_not():
     verdict = Matcher(library).search(Spectra().push(music(1, 5, 10)))
     places = dict([*reversed(verdict.rivals), (verdict.track, verdict.offset_s)])
     assert places == pytest.approx({0: 5, 2: 3}, abs=0.05)
+
+
+def test_key_lock_is_doubted_most_where_it_could_be_the_same_piece_played_again():
+    assert tempo_doubt(0, 1, 0.3, 20) == tempo_doubt(1, 1.06, 0.3, 20) == 0
+    clear = tempo_doubt(0, 1.06, 0.7, 54)
+    assert 0 < clear < min(tempo_doubt(0, 1.06, 0.7, 20), tempo_doubt(0, 1.06, 0.3, 54))
