@@ -71,8 +71,9 @@ class Detection:
             np.full(len(origins), self.verdict.speed),
         )
         heard = self.window[first : last + 1]
-        scores = align(library, heard, places).scores
-        return bool(scores[1:].max() >= NEARLY * scores[0])
+        # Means, since so short a span holds one row more in some places than in others.
+        cosines = align(library, heard, places).cosines
+        return bool(cosines[1:].max() >= NEARLY * cosines[0])
 
     def followers(self, library: Library) -> list[Follower]:
         """One for the track, and then one for each other track that matched nearly as well."""
@@ -121,7 +122,7 @@ class Detector:
         for pitch in self._other_pitches(buffer, context, best, is_sure=sure is not None):
             retuned = buffer.retuned(pitch)
             again = self._best(retuned, context, list(_SHORT_WINDOWS))
-            if again and context.is_sure(again):
+            if again and (context.is_sure(again) or _places_better(again, sure)):
                 return again, retuned
             if _odds(again) >= _WAKING_ODDS:
                 self._probes = min(self._probes, _EAGER_PROBES - 1)  # a little more may settle it
@@ -195,6 +196,13 @@ class Detector:
         if context.is_music is False:
             return _TALK_PERIOD
         return _SKIMMING_PERIOD if self._is_idle and self._is_large else _MUSIC_PERIOD
+
+
+def _places_better(again: Detection, sure: Detection | None) -> bool:
+    """A track that is already sure is not doubted for the pitch that fits it better."""
+    if sure is None or again.verdict.track != sure.verdict.track:
+        return False
+    return again.verdict.cosine > sure.verdict.cosine
 
 
 def _placed(verdict: Verdict | None, buffer: FingerprintBuffer, steps: int) -> Detection | None:

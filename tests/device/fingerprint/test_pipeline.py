@@ -33,7 +33,8 @@ def test_any_chunking_gives_the_same_frames(places, hop, overlap):
 def test_any_chunking_gives_the_whole_file_rows(places, seconds):
     samples = music(1, 0, seconds)
     rows = audio_to_rows(default_model(), cut(samples, places))
-    np.testing.assert_allclose(rows, fingerprints(samples).vectors[::STEPS_PER_ROW], atol=1e-4)
+    # The last bit of a product depends on the chunk, and can tip a layer's rounding to 8 bits.
+    np.testing.assert_allclose(rows, fingerprints(samples).vectors[::STEPS_PER_ROW], atol=2e-3)
 
 
 @pytest.mark.parametrize("gain", [1e-4, -1, 30])
