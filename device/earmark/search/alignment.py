@@ -96,8 +96,13 @@ def moves_with(heard: Heard, found: Alignments, index: int) -> bool:
     return bool(np.vdot(ours, theirs) > least * np.linalg.norm(ours) * np.linalg.norm(theirs))
 
 
-def fit_tempo(heard: Heard, found: Alignments, chosen: int, usual: Sequence[float]) -> Alignments:
-    """Give one alignment its exact tempo, the first `usual` one unless the rows say otherwise."""
+def fit_tempo(
+    heard: Heard, found: Alignments, chosen: int, usual: Sequence[float], *, doubt: float = 0.0
+) -> Alignments:
+    """Give one alignment its exact tempo, the first `usual` one unless the rows say otherwise.
+
+    A tempo that is none of those must also make up for `doubt`.
+    """
     places, tempo = found.places(chosen), found.tempi[chosen]
     inside = np.flatnonzero((places >= 1) & (places < len(heard) - 2))
     if len(inside) < 3:
@@ -116,7 +121,7 @@ def fit_tempo(heard: Heard, found: Alignments, chosen: int, usual: Sequence[floa
     before, middle, after = (every[each, steps + side] for side in (-1, 0, 1))
     scores = parabola(before, middle, after, (lines - steps).clip(-1, 1)) @ trust
     scores[1 : len(usual)] -= _TEMPO_MARGIN / 2
-    scores[len(usual) :] -= _TEMPO_MARGIN
+    scores[len(usual) :] -= _TEMPO_MARGIN + doubt
     best, shift = np.unravel_index(scores.argmax(), scores.shape)
     if tempi[best] == tempo:
         return found

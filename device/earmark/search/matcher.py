@@ -123,8 +123,11 @@ def tempo_doubt(pitch: float, speed: float, cosine: float, steps: int) -> float:
     """None for the track's own tempo, or a turntable's at that pitch."""
     if min(abs(speed - 1), abs(speed - pitch_to_speed(pitch))) <= _USUAL_WITHIN:
         return 0.0
-    faintness = _DOUBT_PER_COSINE * max(0.0, _TELLING_COSINE - cosine)
-    return _TEMPO_DOUBT + _BRIEF_DOUBT * (steps < _TELLING_STEPS) + faintness
+    return _TEMPO_DOUBT + _BRIEF_DOUBT * (steps < _TELLING_STEPS) + _faintness_doubt(cosine)
+
+
+def _faintness_doubt(cosine: float) -> float:
+    return _DOUBT_PER_COSINE * max(0.0, _TELLING_COSINE - cosine)
 
 
 def examine(
@@ -152,7 +155,8 @@ def examine(
         alignments += align(library, heard, candidates[_LEADERS:])
     merits = _merits(heard, alignments) - _TEMPO_DOUBT * (alignments.tempi != usual[0])
     chosen = _choose(alignments, merits, favoured)
-    alignments = fit_tempo(heard, alignments, chosen, usual)
+    doubt = _faintness_doubt(float(alignments.cosines[chosen]))
+    alignments = fit_tempo(heard, alignments, chosen, usual, doubt=doubt)
     if give_up and not moves_with(heard, alignments, chosen):
         return None
     evidence = gather_evidence(heard, neighbours, alignments, chosen, library.starts, cohort)
