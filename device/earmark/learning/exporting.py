@@ -1,19 +1,22 @@
 """Has export-db make the database of the learned records, and knows when that is owed."""
 
 import contextlib
+import glob
 import os
 import shutil
 import subprocess
 import sys
 import zlib
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
 from earmark import paths
 from earmark.database.manifest import MANIFEST, read_manifest
 from earmark.disk import locked, set_marker
 from earmark.errors import EarmarkError
-from earmark.learning.records import Records
+from earmark.learning.records import Records, Side
+from earmark.text import printable
 
 _TAKEN = "a record is being learned or changed already. Try again when that is done."
 _UP_TO_DATE = ".exported"  # removed before each change, which even a full disk allows
@@ -44,27 +47,34 @@ def is_export_owed(records: Records) -> bool:
 
 def export(records: Records, databases: Sequence[Path]) -> list[str]:
     """With the model of the first of `databases`. Returns what was found wrong in the files."""
-    has_sides = bool(records.sides())
+    sides = records.sides()
     # A catalogue keeps the tracks of a folder that has gone, so a moved or copied one starts anew.
     catalogue = f"catalogue-{zlib.crc32(os.fsencode(records.music.resolve())):08x}.sqlite"
     for file in records.folder.glob("catalogue-????????.sqlite*"):
-        if not (has_sides and file.name.startswith(catalogue)):
+        if not (sides and file.name.startswith(catalogue)):
             file.unlink()
-    if has_sides:
-        complaints = _run_export_db(records, records.folder / catalogue, databases)
-    else:  # export-db would take an empty folder for an unmounted drive
+    run = partial(_run_export_db, records, records.folder / catalogue, databases)
+    complaints = run([]) if sides else []
+    # Without its sheet a side is taken for one track, with its lead-in and its gaps.
+    ignored = "".join(line for line in complaints if line.startswith("ignored "))
+    faulty = [side for side in sides if f"ignored {printable(side.id)}.cue:" in ignored]
+    if len(faulty) == len(sides):  # export-db would take an empty folder for an unmounted drive
         (records.database / MANIFEST).unlink(missing_ok=True)
         shutil.rmtree(records.database, ignore_errors=True)
-        complaints = []
+    elif faulty:
+        run(faulty)
     set_marker(records.folder / _UP_TO_DATE, present=True)
-    return complaints
+    return complaints + [f"{side.id} is left out until its sheet is mended." for side in faulty]
 
 
-def _run_export_db(records: Records, catalogue: Path, databases: Sequence[Path]) -> list[str]:
+def _run_export_db(
+    records: Records, catalogue: Path, databases: Sequence[Path], left_out: Sequence[Side]
+) -> list[str]:
     music = records.music.resolve()
     command: list[str | Path] = [sys.executable, "-P", "-m", "earmark_export", music]
     command += ["--output", records.database.absolute(), "--catalogue", catalogue.absolute()]
-    command += ["--jobs", "1"]
+    command += ["--jobs", "1", "--clear-excludes"]
+    command += [f"--exclude={glob.escape(side.id)}.flac" for side in left_out]
     if main := next(filter(paths.has_database, databases), None):
         command += ["--model", main.absolute() / read_manifest(main).having("model")[0].path]
     done = subprocess.run(

@@ -99,9 +99,10 @@ class Jobs:
 
     def _finish(self, request: Message, warnings: Sequence[str] = ()) -> Message:
         """Every step may be done twice, so it does not matter where an earlier try was cut off."""
-        self.report({"state": "finishing", "warnings": list(warnings)})
         recording = self._recording
         notes = recording.notes() if request["action"] == "finish" or recording.seconds else {}
+        if names := {key: notes[key] for key in ("artist", "album") if notes}:
+            self.report({"state": "finishing", "warnings": list(warnings), **names})
         if not (notes and (heard := self._measure(notes["titles"]))):
             recording.discard()
             raise EarmarkError("no music was heard, so nothing was learned.")

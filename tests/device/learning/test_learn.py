@@ -251,7 +251,7 @@ def test_a_file_is_learned_where_the_running_daemon_keeps_its_records(home, caps
     assert "was left out" in capsys.readouterr().err
 
 
-def test_corrections_to_a_sheet_outlast_an_edit_and_a_mistake_is_named(folder):
+def test_corrections_to_a_sheet_outlast_an_edit(folder):
     (sheet,) = folder.rglob("*.cue")
     text = sheet.read_text().replace('"Café"', '"Café"\n    PERFORMER "A Guest"')
     sheet.write_text(f"REM DATE 1971\n{text}", "utf-16", newline="\r\n")
@@ -262,9 +262,18 @@ def test_corrections_to_a_sheet_outlast_an_edit_and_a_mistake_is_named(folder):
             (ARTIST, 1971),
             ("A Guest", 1971),
         }
-    sheet.write_text(sheet.read_text().replace("INDEX 01 00:0", "INDEX 01 OO:0"))
-    (warning,) = run(folder, action="export")["warnings"]
-    assert "Side 1.cue" in warning and "line" in warning
+
+
+def test_a_side_whose_sheet_has_a_mistake_is_named_and_left_out_until_it_is_mended(folder):
+    (sheet,) = folder.rglob("*.cue")
+    sheet = sheet.parent.rename(sheet.parent.with_name("- Low [Tide]?")) / sheet.name
+    sound = sheet.read_text()
+    sheet.write_text(sound.replace("INDEX 01 00:0", "INDEX 01 OO:0"))
+    assert "Side 1.cue: line 7" in run(folder, action="export")["warnings"][0]
+    assert not (folder / "db").exists()
+    assert learn(folder, side(3)) == 0 and tracks(folder) == [(3, "Track 3")]
+    sheet.write_text(sound)
+    assert run(folder, action="export")["warnings"] == [] and len(tracks(folder)) == 3
 
 
 @pytest.mark.parametrize("request_", [RECORD, {"action": "export"}])
