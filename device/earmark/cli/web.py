@@ -30,12 +30,11 @@ def run(arguments: argparse.Namespace) -> int:
     trim_heap()  # of what importing has left
     flags = {key: getattr(arguments, key) for key in ("host", "port", "password_file", "guests")}
     settings = load_web_settings(arguments.config, flags)
-    locations = locate(arguments.config)
     access = Access(settings)
-    daemon = Daemon(arguments.socket or locations.socket)
+    daemon = Daemon(arguments.socket or locate(arguments.config).socket)
     with claim_port(settings) as listener:
         print(f"The page is at {_url(settings.host, listener.getsockname()[1])}", flush=True)
-        serve(Site(daemon, Albums(daemon), access, locations.state_folder), listener)
+        serve(Site(daemon, Albums(daemon), access), listener)
     return 0
 
 

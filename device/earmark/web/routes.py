@@ -4,7 +4,6 @@ import asyncio
 import json
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Literal, NamedTuple
 
 from starlette.datastructures import Headers, MutableHeaders
@@ -44,7 +43,6 @@ class Site(NamedTuple):
     daemon: Daemon
     albums: Albums
     access: Access
-    state_folder: Path
 
 
 class Visit(NamedTuple):

@@ -43,7 +43,7 @@ def locked(tmp_path_factory):
 
 def private_routes():
     """Those of every view but the one that signs in, so that a new view is tested unasked."""
-    site = Site(None, None, Access(WebSettings()), None)
+    site = Site(None, None, Access(WebSettings()))
     bound = [route for view in app.VIEWS for route in view.routes.bind(site)]
     return [(r.path, min(r.methods)) for r in bound if r.path != "/api/session"]
 

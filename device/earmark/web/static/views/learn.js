@@ -206,7 +206,7 @@ function mountDesk(root, signal) {
         deck = turntable(progress, told.complain);
         keep({ job: progress.job });
         update(desk, progress.job, () => deck.element);
-        told.say();
+        if (progress.state !== "exporting") told.say(); // which may follow a failure at once
         scrollTo(0, 0);
       }
       isCurrent = false;

@@ -68,6 +68,7 @@ function idle(reason, detail, recent, isOwner) {
     h("p.clock", { "aria-live": "off" }),
     h("h1", headline),
     h("p.advice", advice, " ", canMend && h("a", { href: "#/device" }, "Open Device")),
+    isOwner && reason === "no_database" && h("a.button", { href: "#/learn" }, "Learn a record"),
     detail && h("p.detail", detail[0].toUpperCase() + detail.slice(1)),
     recent,
   );
