@@ -185,7 +185,7 @@ def _between_steps(vectors: Floats, places: Doubles) -> Floats:
     places = places.clip(0, len(vectors) - 1)
     below = places.astype(np.int64)
     above, share = np.minimum(below + 1, len(vectors) - 1), (places - below)[:, None]
-    blend = (1 - share) * vectors[below] + share * vectors[above]
+    blend = ((1 - share) * vectors[below] + share * vectors[above]).astype(np.float32)
     return (blend / (np.sqrt(dots(blend, blend))[:, None] + _TINY)).astype(np.float32)
 
 
