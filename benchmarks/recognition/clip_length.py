@@ -24,7 +24,7 @@ def main() -> None:
     parser.add_argument("corpus", type=Path)
     parser.add_argument("--db", type=Path, required=True, help="an export of its library")
     parser.add_argument("--acoustics", type=Path, required=True)
-    parser.add_argument("-o", "--output", type=Path, default=Path("docs/recall.png"))
+    parser.add_argument("-o", "--output", type=Path, default=Path("recall.png"))
     args = parser.parse_args()
     stage, peer = scenes.Stage(args.acoustics, seed=3), Peer(args.corpus / "library")
     recogniser = Recogniser(Database(args.db))

@@ -1,1 +1,1 @@
-"""Recall, memory, CPU and reads as a library grows. docs/scale.md describes the method."""
+"""Recall, memory, CPU and reads as a library grows. benchmarks/README.md describes the method."""

@@ -1,6 +1,6 @@
 """Earmark, an offline music recogniser.
 
-The names in `__all__` are the whole public API, which docs/python.md describes. Each is imported
+The names in `__all__` are the whole public API, which docs/reference.md describes. Each is imported
 on first use, so that a command pays only for what it needs.
 """
 

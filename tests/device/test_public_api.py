@@ -9,7 +9,7 @@ import soxr
 
 import earmark
 
-PAGE = (Path(__file__).parents[2] / "docs" / "python.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[2] / "docs" / "reference.md").read_text(encoding="utf-8")
 
 
 def test_every_public_name_exists_and_is_documented():
