@@ -12,6 +12,7 @@ from earmark.cli import main as earmark
 from earmark_export import cli as export_db
 from earmark_export.training import cli as earmark_train
 from earmark_tools import cli as earmark_tools
+from earmark_tools.updater import command as earmark_update
 
 ROOT = Path(__file__).parents[1]
 MANUAL = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -21,6 +22,7 @@ PROGRAMS = {
     "export-db": export_db,
     "earmark-train": earmark_train,
     "earmark-tools": earmark_tools,
+    "earmark-update": earmark_update,
 }
 FENCED = re.compile(r"^```.*?^```", re.DOTALL | re.MULTILINE)
 FLAG = re.compile(r"(?<![\w-])--[a-z][a-z0-9-]*")
@@ -53,7 +55,8 @@ def flags_of(program, *subcommand):
 
 
 def subcommands(program):
-    return getattr(PROGRAMS[program], "COMMANDS", {})
+    module = PROGRAMS[program]
+    return getattr(module, "COMMANDS", None) or getattr(module, "ACTIONS", {})
 
 
 @each_page(PAGES)

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from earmark.search.recogniser import Recogniser
     from earmark.units import RATE_HZ
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "RATE_HZ",
     "Database",
