@@ -28,7 +28,7 @@ def test_the_wheel_is_whole_and_works_away_from_the_checkout(library, tmp_path):
         path.relative_to(CHECKOUT / root).as_posix()
         for root in SOURCE_ROOTS
         for path in (CHECKOUT / root).glob("earmark*/**/[!.]*")
-        if path.is_file() and path.suffix != ".pyc"
+        if path.is_file() and "__pycache__" not in path.parts
     }
     assert {"earmark/models/default.tflite"} <= sources <= packed
     assert any(name.endswith("LICENSE") for name in packed)

@@ -24,7 +24,7 @@ from earmark.units import FRAME_HOP, FRAME_LENGTH, RATE_HZ, ROW_S, Samples
 BLOCK = 4096  # samples between decisions: 0.37 s
 _RESTING_BLOCKS = 8  # kept while resting, so that a gate that opens late has lost nothing
 _SAME_TRACK_ODDS = 3.0  # finding the current track again announces nothing, so it needs less
-_LONG_WINDOW_RELIEF = 1.5  # in log-odds: luck gets a sixteenth of the tries at one
+_LONG_WINDOW_RELIEF = 2.9  # in log-odds: luck gets an eighteenth as many tries at one
 _OVERLAP = FRAME_LENGTH - FRAME_HOP
 
 
@@ -256,6 +256,7 @@ class Listener:
             stream_time=round(now_s, 2),
             track=track,
             offset=round(follower.position_s(now_s), 2),
+            confidence=detection.verdict.confidence,
             resumes=self._resumed_by(track, detection, play.started.began),
             replaces=play.started.play,
         )
