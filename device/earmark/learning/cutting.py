@@ -25,8 +25,10 @@ _CELL_S = _CELL / RATE_HZ
 _BINS = slice(12, 524)  # 65 Hz to 2.8 kHz
 _DIGITAL_SILENCE = 1e-9
 
-_ENDING_PASSAGES = 5  # 25 s with no music...
-_ENDING_DB = 6.0  # ...and this much quieter than the side, which applause or speech is not
+# A side has ended once it is this much quieter than its music, which applause or speech is not,
+_ENDING_DB = 6.0
+_STEADY_PASSAGES = 4  # and has been as steady as a groove for 20 s,
+_RESTLESS_PASSAGES = 12  # or has held no music for a minute, in a room with a life of its own.
 _RUN_OUT_S = 20.0
 _LONGEST_INTRO_S = 30.0  # that does not pass for music
 
@@ -36,12 +38,18 @@ _BAND_BINS = 16
 _NOTE_BINS = 6
 _NOISE_PEAK_DB = 4.0  # how far the strongest bins of plain noise stand out
 _LEVEL_WEIGHT = 0.35
-# In salience, which is 0 for the floor: what is surely a gap, what may be one if the titles need
-# it, and ordinary music.
-_GAP, _DOUBTFUL_GAP, _MUSIC = 1.3, 4.0, 12.0
+# In salience, which is 0 for the floor and about 20 for music:
+_STEADY, _FAINTEST_MUSIC, _GAP_WALL = 1.3, 4.0, 2.0
 _PLAIN_CELLS = 6  # longer than the thump of a needle
-_SHORTEST_GAP_S = 1.0
 _SHORTEST_TRACK_S = 15.0
+
+# A lull's log-odds of being a gap, by logistic regression on sides made of the training music:
+# from its salience as a share of the side's, its drop in dB, and how the sound changes across it.
+_GAP_BIAS, _GAP_WEIGHTS = -3.65, np.array([-5.9, 0.15, 1.5])
+_DEEPEST_DB = 25.0
+_COMPARED_CELLS = 100  # 37 s on either side
+_HOPELESS = -4.5  # not even a title that needs it makes such a lull a gap
+_LENGTH_DOUBT, _MOST_LENGTH_DOUBT = 1.5, 3.0  # for the squared log of a length over the usual one
 _LENGTH_TOLERANCE_S, _LENGTH_TOLERANCE = 8.0, 0.06  # sleeves round, and turntables are off speed
 
 
@@ -72,17 +80,17 @@ class SideMeter:
                 self._judge()
 
     def _judge(self) -> None:
-        if self.music_from_s is None:
-            if len(self.scores) > 1 and min(self.scores[-2:]) > 0:
-                self.music_from_s = (len(self.scores) - 2) * PASSAGE_S
-            return
         scores, levels = np.array(self.scores), np.array(self._levels)
-        drop_db = np.median(levels[scores > 0]) - levels[-_ENDING_PASSAGES:].max()
-        if drop_db > _ENDING_DB and scores[-_ENDING_PASSAGES:].max() < DOUBTFUL:
+        if self.music_from_s is None:
+            if len(recent := np.flatnonzero(scores[-3:][::-1] > 0)) > 1:
+                self.music_from_s = (len(scores) - 1 - int(recent[-1])) * PASSAGE_S
+            return
+        is_quiet = levels < np.median(levels[scores > 0]) - _ENDING_DB
+        if (is_quiet & (scores < DOUBTFUL))[-_RESTLESS_PASSAGES:].all():
             self.has_ended = True
-        elif drop_db > 2 * _ENDING_DB:  # a ringing room can make crackle pass for music
-            cells = self.cells[-round(_ENDING_PASSAGES * PASSAGE_S / _CELL_S) :]
-            self.has_ended = bool(np.median(_salience(cells, _median(cells))) < _GAP)
+        elif is_quiet[-_STEADY_PASSAGES:].all():  # a ringing room can make crackle pass for music
+            cells = self.cells[-round(_STEADY_PASSAGES * PASSAGE_S / _CELL_S) :]
+            self.has_ended = bool(np.median(_salience(cells, _median(cells))) < _STEADY)
 
 
 class Cuts(NamedTuple):
@@ -94,7 +102,7 @@ class Cuts(NamedTuple):
 class _Gap(NamedTuple):
     start_s: float
     end_s: float
-    merit: float  # above zero if it is surely a gap
+    log_odds: float
 
 
 def cut_side(meter: SideMeter, titles: Sequence[Title] = ()) -> Cuts:
@@ -102,11 +110,9 @@ def cut_side(meter: SideMeter, titles: Sequence[Title] = ()) -> Cuts:
     if is_music.sum() < 2:
         return Cuts([], [])
     salience = _above_the_groove(meter.cells, is_music)
-    lulls = _lulls(salience)
-    start_s, end_s = _extent(salience, is_music, lulls)
-    margin_s = _SHORTEST_TRACK_S / 2
-    gaps = [gap for gap in lulls if start_s + margin_s < gap.start_s < gap.end_s < end_s - margin_s]
-    sure = _best([gap for gap in gaps if gap.merit > 0], len(gaps))
+    start_s, end_s = _extent(salience, is_music)
+    gaps = _gaps(meter.cells, salience, start_s, end_s)
+    sure = [gap for gap in gaps if gap.log_odds > 0]
 
     chosen, disagreement = sure, None
     if fitting := _titles_that_fill(titles, end_s - start_s):
@@ -114,8 +120,8 @@ def cut_side(meter: SideMeter, titles: Sequence[Title] = ()) -> Cuts:
         if len(fitting) < len(titles):
             disagreement = f"The side holds only the first {len(fitting)} of {len(titles)} titles."
     elif titles:
-        wanted = _best(gaps, len(titles) - 1)
-        chosen = wanted if len(wanted) == len(titles) - 1 else sure
+        if len(gaps) >= len(titles) - 1:
+            chosen = _by_count(gaps, len(titles), start_s, end_s)
         if len(chosen) != len(titles) - 1 or len(sure) > len(chosen):
             disagreement = f"The list has {len(titles)} titles, but {len(sure) + 1} were heard."
         elif all(title.length_s for title in titles):
@@ -124,7 +130,7 @@ def cut_side(meter: SideMeter, titles: Sequence[Title] = ()) -> Cuts:
             disagreement = f"The lengths add up to {listed}, but {heard} was heard."
 
     edges = [start_s, *(edge for gap in chosen for edge in gap[:2]), end_s]
-    spans = [(round(a, 2), round(b, 2)) for a, b in zip(edges[::2], edges[1::2], strict=True)]
+    spans = [(start, end) for start, end in np.round(edges, 2).reshape(-1, 2).tolist()]
     names = [*(title.name for title in titles), *[None] * len(spans)]
     return Cuts(spans, names[: len(spans)], disagreement)
 
@@ -138,7 +144,7 @@ def _above_the_groove(cells: list[np.ndarray], is_music: np.ndarray) -> Floats:
     quietest = groove[np.argsort(levels[groove])[: max(8, round(_FLOOR_SHARE * len(groove)))]]
     salience = _salience(cells, _median([cells[index] for index in quietest]))
     # Talk or traffic in the room gives even the floor some salience.
-    return salience - min(float(np.median(salience[quietest])), _GAP)
+    return salience - min(float(np.median(salience[quietest])), _STEADY)
 
 
 def _by_cell(by_passage: np.ndarray, count: int) -> np.ndarray:
@@ -163,51 +169,61 @@ def _salience(cells: list[np.ndarray], floor: Floats) -> Floats:
     return salience
 
 
-def _lull_limit(salience: Floats) -> float:
-    return min(_DOUBTFUL_GAP, float(np.quantile(salience, 0.75)) / 2)
-
-
-def _lulls(salience: Floats) -> list[_Gap]:
-    """Each run that may be a gap, narrowed to its deepest part."""
-    edges = np.flatnonzero(np.diff(np.concatenate([[0], salience < _lull_limit(salience), [0]])))
-    lulls = []
-    for first, stop in edges.reshape(-1, 2).tolist():
-        run = salience[first:stop]
-        width = min(len(run), round(_SHORTEST_GAP_S / _CELL_S) - 1)
-        depth = float(sliding_window_view(run, width).mean(axis=1).min())
-        deep = first + np.flatnonzero(run <= depth + _GAP)
-        seconds = (len(deep) + _SMOOTHED_CELLS - 1) * _CELL_S
-        last = first + int(np.flatnonzero(run <= depth + 2 * _GAP)[-1])
-        # A track begins at once, where a quiet passage swells.
-        attack = min(float(salience[last : last + _SMOOTHED_CELLS + 2].max()) / _MUSIC, 1)
-        merit = _GAP - depth + min(np.log(seconds / 2), 0.3) + (attack - 1)
-        # Smoothing has let the music on either side into one more cell.
-        lulls.append(_Gap(max(0, deep[0] - 1) * _CELL_S, (last + 1) * _CELL_S, float(merit)))
-    return lulls
-
-
-def _extent(salience: Floats, is_music: np.ndarray, lulls: list[_Gap]) -> tuple[float, float]:
+def _extent(salience: Floats, is_music: np.ndarray) -> tuple[float, float]:
     """From the lead-in to the run-out: the nearest lulls outside all that is plainly music."""
-    is_plain = _by_cell(is_music, len(salience)) & (salience > _lull_limit(salience))
+    is_loud = salience > min(_FAINTEST_MUSIC, float(np.quantile(salience, 0.75)) / 2)
+    is_plain = _by_cell(is_music, len(salience)) & is_loud
     held = sliding_window_view(is_plain, _PLAIN_CELLS).all(axis=1)
-    plain = np.flatnonzero(held if held.any() else is_plain)
-    first_s, last_s = plain[0] * _CELL_S, (plain[-1] + _PLAIN_CELLS) * _CELL_S
-    before = [gap.end_s for gap in lulls if first_s - _LONGEST_INTRO_S < gap.end_s <= first_s + 1]
-    after = [gap.start_s for gap in lulls if last_s - 1 <= gap.start_s < last_s + _LONGEST_INTRO_S]
-    side_s = len(salience) * _CELL_S
-    start_s = max(before, default=first_s if first_s > _LONGEST_INTRO_S else 0)
-    end_s = min(after, default=last_s if side_s - last_s > _LONGEST_INTRO_S else side_s)
-    return float(start_s), float(min(end_s, side_s))
+    first, last = np.flatnonzero(held if held.any() else is_plain)[[0, -1]]
+    lulls = np.concatenate([[-1], np.flatnonzero(~is_loud), [len(salience)]])
+    start, stop = lulls[lulls < first][-1] + 1, lulls[lulls > last][0]
+    longest = _LONGEST_INTRO_S / _CELL_S
+    start = start if first - start < longest else first
+    stop = stop if stop - last < longest else last + _PLAIN_CELLS
+    return float(start * _CELL_S), float(stop * _CELL_S)
 
 
-def _best(gaps: list[_Gap], count: int) -> list[_Gap]:
-    """Up to `count` of the likeliest, in order, with room for a track between any two."""
-    chosen: list[_Gap] = []
-    for gap in sorted(gaps, key=lambda gap: -gap.merit):
-        apart = (max(gap.start_s - each.end_s, each.start_s - gap.end_s) for each in chosen)
-        if len(chosen) < count and min(apart, default=np.inf) >= _SHORTEST_TRACK_S:
-            chosen.append(gap)
-    return sorted(chosen)
+def _gaps(cells: list[np.ndarray], salience: Floats, start_s: float, end_s: float) -> list[_Gap]:
+    """The lulls that may be gaps, in order, with room for a track between any two."""
+    first, stop = (round(each_s / _CELL_S) for each_s in (start_s, end_s))
+    bands = np.array([np.median(cell.reshape(-1, _BAND_BINS), axis=1) for cell in cells], "f4")
+    levels = np.array([10 * np.log10((10 ** (cell.astype("f4") / 10)).sum()) for cell in cells])
+    levels = np.convolve(levels, np.ones(_SMOOTHED_CELLS) / _SMOOTHED_CELLS, "same")
+    usual_salience, usual_db = np.median(salience[first:stop]), np.median(levels[first:stop])
+    depths = (salience + np.roll(salience, 1)) / 2
+    shortest, gaps = round(_SHORTEST_TRACK_S / _CELL_S), []
+    is_free = depths < usual_salience * 0.7
+    is_free[: first + shortest // 2] = is_free[stop - shortest // 2 :] = False
+    while is_free.any():
+        deepest = int(np.where(is_free, depths, np.inf).argmin())
+        walls = np.flatnonzero(salience > depths[deepest] + _GAP_WALL)
+        begin = walls[walls < deepest - 1].max(initial=-1) + 1
+        end = walls[walls > deepest].min(initial=stop)
+        is_free[max(0, begin - shortest) : end + shortest] = False
+        if begin <= first or end >= stop:
+            continue
+        before, after = bands[first:begin][-_COMPARED_CELLS:], bands[end:stop][:_COMPARED_CELLS]
+        change_db = np.std(before.mean(axis=0) - after.mean(axis=0))
+        drop_db = min(usual_db - levels[begin:end].min(), _DEEPEST_DB)
+        cues = depths[deepest] / usual_salience, drop_db, np.log(change_db + 0.3)
+        # Smoothing has let the music on either side into one more cell.
+        gaps.append(_Gap((begin - 1) * _CELL_S, end * _CELL_S, _GAP_BIAS + _GAP_WEIGHTS @ cues))
+    return sorted(gap for gap in gaps if gap.log_odds > _HOPELESS)
+
+
+def _by_count(gaps: list[_Gap], tracks: int, start_s: float, end_s: float) -> list[_Gap]:
+    """The likeliest gaps for so many tracks, given that tracks are seldom far apart in length."""
+    stops = [_Gap(start_s, start_s, 0), *gaps, _Gap(end_s, end_s, 0)]
+    starts_s, ends_s, log_odds = np.array(stops).T
+    shares = (starts_s - ends_s[:, None]).clip(min=1) * tracks / (end_s - start_s)
+    gains = log_odds - np.minimum(_LENGTH_DOUBT * np.log(shares) ** 2, _MOST_LENGTH_DOUBT)
+    gains[np.tril_indices(len(stops))] = -np.inf  # for a track from one stop to another
+    totals = gains[0]
+    paths: list[list[_Gap]] = [[] for _ in stops]
+    for _ in range(tracks - 1):
+        through = totals[:, None] + gains
+        totals, paths = through.max(axis=0), [[*paths[i], stops[i]] for i in through.argmax(axis=0)]
+    return paths[-1]
 
 
 def _titles_that_fill(titles: Sequence[Title], side_s: float) -> Sequence[Title]:
@@ -229,7 +245,7 @@ def _by_lengths(gaps: list[_Gap], lengths: list[float], start_s: float, end_s: f
         reach_s = min(reach_s, lengths[index + 1] / 2)
         errors = {gap: abs(due_s - np.clip(due_s, *gap[:2])) / reach_s for gap in gaps}
         near = [gap for gap, error in errors.items() if error < 1 and gap.start_s > start_s]
-        gap = max(near, key=lambda gap: gap.merit - 2 * errors[gap], default=_Gap(due_s, due_s, 0))
+        gap = max(near, key=lambda gap: gap.log_odds - 2 * errors[gap], default=_Gap(due_s, due_s, 0))
         chosen.append(gap)
         start_s = gap.end_s
     return chosen
