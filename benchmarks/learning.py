@@ -2,6 +2,7 @@
 
 Each side is five tracks with gaps of two to four seconds, over surface noise, crackle and hum. It
 is played in a room of its own, 20 dB above that room's noise, with titles but no lengths.
+That noise runs backwards: the clips hold the same recordings, and no real room repeats itself.
 """
 
 import argparse
@@ -28,14 +29,17 @@ def trimmed(track: np.ndarray) -> np.ndarray:
     return track[audible[0] : audible[-1]] / rms(track)
 
 
-def played(music: np.ndarray, room: np.ndarray, stage: scenes.Stage) -> np.ndarray:
+def played(
+    music: np.ndarray, room: np.ndarray, stage: scenes.Stage, *, step: int = 1
+) -> np.ndarray:
+    """With a `step` of -1, the room's noise runs backwards."""
     rng, count = stage.rng, len(music)
     surface = rng.standard_normal(count, np.float32) * (0.01 + 0.6 * (rng.random(count) < 8 / RATE))
     mains = 2 * np.pi * 50 * np.arange(RATE) / RATE
     hum = np.resize(0.02 * sum(np.sin(k * mains) / k for k in range(1, 6)), count)
     heard = signal.oaconvolve((music + surface + hum).astype(np.float32), room)[:count]
     gain = rms(heard) / max(rms(music), 0.1)
-    return 0.02 * (heard / gain + 0.1 * stage.background(count))
+    return 0.02 * (heard / gain + 0.1 * stage.background(count)[::step])
 
 
 def side(tracks: list[np.ndarray], rng: np.random.Generator) -> tuple[np.ndarray, list]:
@@ -55,7 +59,7 @@ def learn_library(corpus: Path, scratch: Path, stage: scenes.Stage) -> tuple[lis
         names = [path.name for path in paths[first:][:TRACKS_PER_SIDE]]
         tracks = [trimmed(scenes.load(corpus / "library" / name)) for name in names]
         room, (music, gaps) = stage.response(), side(tracks, stage.rng)
-        scenes.save(scratch / "side.wav", played(music, room, stage))
+        scenes.save(scratch / "side.wav", played(music, room, stage, step=-1))
         (scratch / "titles.txt").write_text("\n".join(names))
         flags = ["--album", str(first), "--titles", "titles.txt", "--input", "side.wav", "--json"]
         (reply,), _ = run(["earmark", "learn", "--artist", "A", "--into", ".", *flags], scratch)

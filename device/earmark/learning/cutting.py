@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from earmark.describe.music import DOUBTFUL, music_scores
+from earmark.describe.music import music_scores
 from earmark.describe.passages import PASSAGE_S, Passages
 from earmark.fingerprint.framer import Framer
 from earmark.fingerprint.mclt import Spectra
@@ -25,10 +25,10 @@ _CELL_S = _CELL / RATE_HZ
 _BINS = slice(12, 524)  # 65 Hz to 2.8 kHz
 _DIGITAL_SILENCE = 1e-9
 
-# A side has ended once it is this much quieter than its music, which applause or speech is not,
-_ENDING_DB = 6.0
-_STEADY_PASSAGES = 4  # and has been as steady as a groove for 20 s,
-_RESTLESS_PASSAGES = 12  # or has held no music for a minute, in a room with a life of its own.
+_QUIET_DB = 6.0  # below the side's music, which applause or speech is not
+_FLOOR_DB = 2.0  # above the quietest so far
+_ENDING_ODDS = 22.5  # which a plain run-out gathers in five passages, and a restless room in more
+_STEADY_PASSAGES = 5
 _RUN_OUT_S = 20.0
 _LONGEST_INTRO_S = 30.0  # that does not pass for music
 
@@ -45,10 +45,10 @@ _SHORTEST_TRACK_S = 15.0
 
 # A lull's log-odds of being a gap, by logistic regression on sides made of the training music:
 # from its salience as a share of the side's, its drop in dB, and how the sound changes across it.
-_GAP_BIAS, _GAP_WEIGHTS = -3.65, np.array([-5.9, 0.15, 1.5])
+_GAP_BIAS, _GAP_WEIGHTS = -2.5, np.array([-10.7, 0.12, 1.8])
 _DEEPEST_DB = 25.0
 _COMPARED_CELLS = 100  # 37 s on either side
-_HOPELESS = -4.5  # not even a title that needs it makes such a lull a gap
+_HOPELESS = -4.0  # such a lull is no gap, even if a title needs one
 _LENGTH_DOUBT, _MOST_LENGTH_DOUBT = 1.5, 3.0  # for the squared log of a length over the usual one
 _LENGTH_TOLERANCE_S, _LENGTH_TOLERANCE = 8.0, 0.06  # sleeves round, and turntables are off speed
 
@@ -67,6 +67,7 @@ class SideMeter:
         self._spectra.push(np.zeros(3 * FRAME_HOP, np.float32))  # so each cell completes its frames
         self._passages = Passages()
         self._levels: list[float] = []
+        self._ending = 0.0  # the evidence of a run-out, since it was last loud
 
     def push(self, samples: Samples) -> None:
         self.seconds += len(samples) / RATE_HZ
@@ -85,12 +86,16 @@ class SideMeter:
             if len(recent := np.flatnonzero(scores[-3:][::-1] > 0)) > 1:
                 self.music_from_s = (len(scores) - 1 - int(recent[-1])) * PASSAGE_S
             return
-        is_quiet = levels < np.median(levels[scores > 0]) - _ENDING_DB
-        if (is_quiet & (scores < DOUBTFUL))[-_RESTLESS_PASSAGES:].all():
+        drops_db = np.median(levels[scores > 0]) - levels
+        is_floor = levels[-1] < levels[: max(1, len(levels) - _STEADY_PASSAGES)].min() + _FLOOR_DB
+        self._ending += -max(scores[-1], -4) + (1 if is_floor else -1)
+        self._ending = max(self._ending, 0) if drops_db[-1] > _QUIET_DB else 0
+        if self._ending >= _ENDING_ODDS:
             self.has_ended = True
-        elif is_quiet[-_STEADY_PASSAGES:].all():  # a ringing room can make crackle pass for music
+        elif is_floor and drops_db[-_STEADY_PASSAGES:].min() > 2 * _QUIET_DB:
+            # A ringing room can make crackle pass for music.
             cells = self.cells[-round(_STEADY_PASSAGES * PASSAGE_S / _CELL_S) :]
-            self.has_ended = bool(np.median(_salience(cells, _median(cells))) < _STEADY)
+            self.has_ended |= bool(np.median(_salience(cells, _median(cells))) < _STEADY)
 
 
 class Cuts(NamedTuple):
@@ -110,8 +115,9 @@ def cut_side(meter: SideMeter, titles: Sequence[Title] = ()) -> Cuts:
     if is_music.sum() < 2:
         return Cuts([], [])
     salience = _above_the_groove(meter.cells, is_music)
-    start_s, end_s = _extent(salience, is_music)
-    gaps = _gaps(meter.cells, salience, start_s, end_s)
+    levels = _levels_db(meter.cells)
+    start_s, end_s = _extent(salience, levels, is_music)
+    gaps = _gaps(meter.cells, salience, levels, start_s, end_s)
     sure = [gap for gap in gaps if gap.log_odds > 0]
 
     chosen, disagreement = sure, None
@@ -169,12 +175,22 @@ def _salience(cells: list[np.ndarray], floor: Floats) -> Floats:
     return salience
 
 
-def _extent(salience: Floats, is_music: np.ndarray) -> tuple[float, float]:
+def _levels_db(cells: list[np.ndarray]) -> Floats:
+    levels = [10 * np.log10((10 ** (cell.astype(np.float32) / 10)).sum()) for cell in cells]
+    padded = np.pad(levels, _SMOOTHED_CELLS // 2, "edge")
+    return sliding_window_view(padded, _SMOOTHED_CELLS).mean(axis=1)
+
+
+def _extent(salience: Floats, levels: Floats, is_music: np.ndarray) -> tuple[float, float]:
     """From the lead-in to the run-out: the nearest lulls outside all that is plainly music."""
     is_loud = salience > min(_FAINTEST_MUSIC, float(np.quantile(salience, 0.75)) / 2)
+    # A sound in the room may have notes too, but it stays near the floor.
+    floor_db, usual_db = np.quantile(levels, [_FLOOR_SHARE, 0.5])
+    is_loud &= levels > min(floor_db + _FLOOR_DB, usual_db - 2 * _QUIET_DB)
     is_plain = _by_cell(is_music, len(salience)) & is_loud
+    is_plain &= levels > min(floor_db + _QUIET_DB, usual_db - _QUIET_DB)
     held = sliding_window_view(is_plain, _PLAIN_CELLS).all(axis=1)
-    first, last = np.flatnonzero(held if held.any() else is_plain)[[0, -1]]
+    first, last = np.flatnonzero(held if held.any() else _by_cell(is_music, len(salience)))[[0, -1]]
     lulls = np.concatenate([[-1], np.flatnonzero(~is_loud), [len(salience)]])
     start, stop = lulls[lulls < first][-1] + 1, lulls[lulls > last][0]
     longest = _LONGEST_INTRO_S / _CELL_S
@@ -183,12 +199,12 @@ def _extent(salience: Floats, is_music: np.ndarray) -> tuple[float, float]:
     return float(start * _CELL_S), float(stop * _CELL_S)
 
 
-def _gaps(cells: list[np.ndarray], salience: Floats, start_s: float, end_s: float) -> list[_Gap]:
+def _gaps(
+    cells: list[np.ndarray], salience: Floats, levels: Floats, start_s: float, end_s: float
+) -> list[_Gap]:
     """The lulls that may be gaps, in order, with room for a track between any two."""
     first, stop = (round(each_s / _CELL_S) for each_s in (start_s, end_s))
     bands = np.array([np.median(cell.reshape(-1, _BAND_BINS), axis=1) for cell in cells], "f4")
-    levels = np.array([10 * np.log10((10 ** (cell.astype("f4") / 10)).sum()) for cell in cells])
-    levels = np.convolve(levels, np.ones(_SMOOTHED_CELLS) / _SMOOTHED_CELLS, "same")
     usual_salience, usual_db = np.median(salience[first:stop]), np.median(levels[first:stop])
     depths = (salience + np.roll(salience, 1)) / 2
     shortest, gaps = round(_SHORTEST_TRACK_S / _CELL_S), []
@@ -245,7 +261,9 @@ def _by_lengths(gaps: list[_Gap], lengths: list[float], start_s: float, end_s: f
         reach_s = min(reach_s, lengths[index + 1] / 2)
         errors = {gap: abs(due_s - np.clip(due_s, *gap[:2])) / reach_s for gap in gaps}
         near = [gap for gap, error in errors.items() if error < 1 and gap.start_s > start_s]
-        gap = max(near, key=lambda gap: gap.log_odds - 2 * errors[gap], default=_Gap(due_s, due_s, 0))
+        gap = max(
+            near, key=lambda gap: gap.log_odds - 2 * errors[gap], default=_Gap(due_s, due_s, 0)
+        )
         chosen.append(gap)
         start_s = gap.end_s
     return chosen

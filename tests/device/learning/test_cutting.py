@@ -77,3 +77,17 @@ def test_a_file_that_is_all_music_is_kept_whole():
 def test_hum_and_crackle_alone_are_no_track(seconds):
     meter = measured(silence(seconds))
     assert meter.music_from_s is None and cut_side(meter).spans == []
+
+
+def test_with_titles_a_gap_is_found_under_a_sound_in_the_room():
+    whine = 0.004 * np.sin(2 * np.pi * 700 * np.arange(3 * RATE_HZ) / RATE_HZ)
+    meter = measured(silence(8), music(1), whine, music(2), silence(10))
+    cuts = cut_side(meter, [Title("a"), Title("b")])
+    assert np.array(cuts.spans) == pytest.approx(np.array([(8, 48), (51, 91)]), abs=1)
+
+
+def test_of_two_like_gaps_the_titles_take_the_one_that_leaves_tracks_of_like_length():
+    with_a_rest = np.concatenate([music(1, 0, 18), silence(3), music(2, 0, 30)])
+    meter = measured(silence(8), with_a_rest, silence(3), music(3), music(3, 0, 10), silence(10))
+    cuts = cut_side(meter, [Title("a"), Title("b")])
+    assert [start for start, _ in cuts.spans] == pytest.approx([8, 62], abs=1)
