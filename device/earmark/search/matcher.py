@@ -123,11 +123,13 @@ def tempo_doubt(pitch: float, speed: float, cosine: float, steps: int) -> float:
     """None for the track's own tempo, or a turntable's at that pitch."""
     if min(abs(speed - 1), abs(speed - pitch_to_speed(pitch))) <= _USUAL_WITHIN:
         return 0.0
-    return _TEMPO_DOUBT + _BRIEF_DOUBT * (steps < _TELLING_STEPS) + _faintness_doubt(cosine)
+    return _TEMPO_DOUBT + _vagueness(cosine, steps)
 
 
-def _faintness_doubt(cosine: float) -> float:
-    return _DOUBT_PER_COSINE * max(0.0, _TELLING_COSINE - cosine)
+def _vagueness(cosine: float, steps: int) -> float:
+    """The doubt on an unusual tempo in a match that is too faint or too brief to tell it."""
+    faintness = max(0.0, _TELLING_COSINE - cosine)
+    return _DOUBT_PER_COSINE * faintness + _BRIEF_DOUBT * (steps < _TELLING_STEPS)
 
 
 def examine(
@@ -155,7 +157,7 @@ def examine(
         alignments += align(library, heard, candidates[_LEADERS:])
     merits = _merits(heard, alignments) - _TEMPO_DOUBT * (alignments.tempi != usual[0])
     chosen = _choose(alignments, merits, favoured)
-    doubt = _faintness_doubt(float(alignments.cosines[chosen]))
+    doubt = _vagueness(float(alignments.cosines[chosen]), len(heard))
     alignments = fit_tempo(heard, alignments, chosen, usual, doubt=doubt)
     if give_up and not moves_with(heard, alignments, chosen):
         return None
