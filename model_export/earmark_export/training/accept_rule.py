@@ -8,7 +8,7 @@ from earmark.units import Floats
 
 _UNITS = 12
 _LEAST_DECAY = 10.0
-_TRIALS_PER_DECAY = 600  # a smooth rule errs less on what it has not seen, where it matters
+_TRIALS_PER_DECAY = 2400  # a smooth rule errs less on what it has not seen, where it matters
 _RESTATING_DECAY = 2.0
 _TAIL_SHARE = 0.01
 _FEWEST_IN_TAIL = 30

@@ -30,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser, command: str) -> None:
     add_corpus_arguments(parser)
     add = parser.add_argument
     add("-o", "--output", type=Path, required=True, metavar="MODEL")
-    add("--clips", type=int, default=6000, help="distorted clips to calibrate on")
+    add("--clips", type=int, default=18_000, help="distorted clips to calibrate on")
     if command == "network":
         add("--steps", type=count, default=19_000, help="batches to train on; resumes if stopped")
         add("--from", dest="start", type=Path, metavar="MODEL", help="go on from its weights")
