@@ -17,6 +17,7 @@ _FULL_CREDIT = 6.0
 _HOLDING_CREDIT = 3.5
 _LARGEST_MOVE = 2.5  # of credit in one row, so that no single row gains or loses the track
 _STRENGTH_ROWS = 40
+_RETURNING_SHARE = 0.2  # of its strength, which a row must have to find a lost song again
 _SHIFTS = np.array([-1, 0, 1])
 # The loop that keeps time with the record: the shares of a row's lateness that go to its phase
 # and to its speed.
@@ -97,7 +98,10 @@ class Follower:
         return count
 
     def _count(self, ratio: float) -> None:
-        self._credit = min(max(self._credit + float(_gains(np.array(ratio))), 0), _FULL_CREDIT)
+        # A song that was clear comes back clear, and not as the faint likeness that luck gives.
+        wanting = 0 if self.holding else max(0, _RETURNING_SHARE * self.strength - ROW_DOUBT)
+        gain = float(_gains(np.array(ratio - wanting)))
+        self._credit = min(max(self._credit + gain, 0), _FULL_CREDIT)
         self._mean_ratio += (max(ratio, -_LARGEST_MOVE) - self._mean_ratio) / _STRENGTH_ROWS
         if ratio > ROW_DOUBT and self.holding:
             self.last_heard_s, self.last_position_s = self._row_s, self._row * ROW_S
