@@ -84,3 +84,20 @@ def test_a_side_learned_from_the_page_is_named_with_its_cover(tab, home, virtual
             picture = tab.locator("main li", has_text=item).locator("img").first
             picture.scroll_into_view_if_needed()
             expect(picture).to_have_js_property("naturalWidth", 600)
+
+
+def test_a_microphone_that_is_lost_mid_side_leaves_the_recording_unfinished(home, virtual_room):
+    soundfile.write(home / "side.wav", side(1, 2), RATE_HZ)
+    with Daemon(home, "--state-folder", home / "state", env=virtual_room.env) as daemon:
+        daemon.status_when(lambda status: status["stream_time"] > 0, "the microphone")
+        daemon.ask("learn", action="record", artist="The Larks", album="Low Tide")
+
+        def progress_in(state):
+            return (now := daemon.ask("learn", action="progress"))["state"] == state and now
+
+        virtual_room.play(home / "side.wav")
+        wait_until(lambda: progress_in("recording"), "the needle", timeout_s=120)
+        virtual_room.stop()
+        ending = wait_until(lambda: progress_in("failed"), "the cut", timeout_s=120)
+        assert "input was lost" in ending["message"]
+        assert daemon.ask("learn", action="list")["unfinished"]

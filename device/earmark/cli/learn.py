@@ -19,6 +19,7 @@ from earmark.control import client
 from earmark.control.protocol import LARGEST_REQUEST_BYTES, LONGEST_LEARN_S, Message, encode
 from earmark.daemon.process import Signals
 from earmark.errors import EarmarkError
+from earmark.learning.cutting import SideMeter
 from earmark.learning.jobs import Jobs
 from earmark.learning.titles import LARGEST_LIST_BYTES
 from earmark.tables import print_table
@@ -26,7 +27,6 @@ from earmark.text import clock_time, printable, track_name
 from earmark.units import RATE_HZ, Samples
 
 _POLL_S = 0.25
-_LONGEST_RUN_OUT_S = 90
 _LONGEST_FILE_S = 3 * 3600
 _STATES = {
     "waiting": "Waiting for the needle. Ctrl-C gives up.",
@@ -128,18 +128,26 @@ def _here(
         _check_owner(folder.parent)
     databases = [arguments.db] if arguments.db else databases
     jobs = Jobs(folder, databases, _LONGEST_FILE_S, report=progress.show)
-    if request["action"] == "record" and arguments.input:
-        progress.is_live = False
-        return _learn_file(jobs, request, arguments.input, signals)
-    if request["action"] == "record":
+    if request["action"] != "record":
+        return jobs.run(request)
+    if not arguments.input or _is_pipe(arguments.input):  # which may be a microphone's too
         settings = load_settings(arguments.config)
         if not settings.learning:
             raise EarmarkError("the configuration forbids recording: learning = false.")
-        if paths.pause_marker(found.state_folder).exists():
-            raise EarmarkError("listening is paused. Start the daemon, and run `earmark resume`.")
-        jobs.audio = _from_microphone(settings, signals)
-        jobs.longest_s = 60 * settings.longest_side_minutes
+        if any(paths.pause_marker(each).exists() for each in (found.state_folder, folder.parent)):
+            raise EarmarkError(
+                "listening is paused. With the daemon running, run `earmark resume`."
+            )
+    if arguments.input:
+        progress.is_live = False
+        return _learn_file(jobs, request, arguments.input, signals)
+    jobs.audio = _from_microphone(settings, signals)
+    jobs.longest_s = 60 * settings.longest_side_minutes
     return jobs.run(request)
+
+
+def _is_pipe(name: str) -> bool:
+    return name == "-" or Path(name).is_fifo()
 
 
 def _check_owner(state_folder: Path) -> None:
@@ -165,9 +173,13 @@ def _learn_file(jobs: Jobs, request: Message, name: str, signals: Signals) -> Me
         raise
     if Path(name).is_file():
         with contextlib.suppress(_UnreadError):
-            if (left_s := sum(map(len, audio)) / RATE_HZ) > _LONGEST_RUN_OUT_S:
+            rest = SideMeter()
+            for samples in audio:
+                rest.push(samples)
+            if rest.music_from_s is not None:
+                left = f"The last {clock_time(rest.seconds)} was left out, though it holds music."
                 advice = "If that is another side, give it as a file of its own."
-                reply["warnings"].append(f"The last {clock_time(left_s)} was left out. {advice}")
+                reply["warnings"].append(f"{left} {advice}")
     return reply
 
 
@@ -222,6 +234,7 @@ class _Progress:
 def _print(action: str, reply: Message) -> None:
     if known := reply.get("known"):
         print(printable(f"This side is known already, as {known}. It was not learned again."))
+        print("To learn an album anew, first `--forget` it.")
     elif side := reply.get("side"):
         print(printable(f"Learned {_name(side)}, {side['side']}:"))
         rows = [

@@ -138,6 +138,8 @@ class Learning(Output):
             self._export_if_needed()
         elif status.paused:
             job.cut_off(" by a pause")
+        elif status.microphone in ("absent", "stalled") and job.progress["state"] == "recording":
+            job.cut_off(", because the input was lost")  # or its silence would pass for a run-out
         elif time.monotonic() > job.began + longest_s:  # the child only counts what it hears
             job.send(_END)
 
@@ -185,7 +187,8 @@ class Learning(Output):
             case "list":
                 folder, *databases = (str(each.absolute()) for each in self._places())
                 places = {"folder": folder, "databases": databases}
-                return listing(self._records) | places | {"allowed": settings.learning}
+                listed = listing(self._records) | places | {"allowed": settings.learning}
+                return listed | {"unfinished": None} if self._hearing() else listed
         return self._run(request)
 
     def _find(self, job_id: object) -> _Job | None:

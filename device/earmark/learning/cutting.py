@@ -33,7 +33,7 @@ _RUN_OUT_S = 20.0
 _LONGEST_INTRO_S = 30.0  # that does not pass for music
 
 _FLOOR_SHARE = 0.03
-_SMOOTHED_CELLS = 3
+_SMOOTHED_CELLS, _SETTLED_CELLS = 3, 5
 _BAND_BINS = 16
 _NOTE_BINS = 6
 _NOISE_PEAK_DB = 4.0  # how far the strongest bins of plain noise stand out
@@ -114,8 +114,8 @@ def cut_side(meter: SideMeter, titles: Sequence[Title] = ()) -> Cuts:
     is_music = np.array(meter.scores) > 0
     if is_music.sum() < 2:
         return Cuts([], [])
-    salience = _above_the_groove(meter.cells, is_music)
     levels = _levels_db(meter.cells)
+    salience = _above_the_groove(meter.cells, is_music)
     start_s, end_s = _extent(salience, levels, is_music)
     gaps = _gaps(meter.cells, salience, levels, start_s, end_s)
     sure = [gap for gap in gaps if gap.log_odds > 0]
@@ -142,11 +142,17 @@ def cut_side(meter: SideMeter, titles: Sequence[Title] = ()) -> Cuts:
 
 
 def _above_the_groove(cells: list[np.ndarray], is_music: np.ndarray) -> Floats:
-    """Each cell's salience. The floor is the groove's, and not that of the room before it."""
+    """Each cell's salience. The floor is the groove's, and not the room's before or after it."""
     levels = np.array([cell.mean(dtype=np.float32) for cell in cells])
     loud = np.flatnonzero(_by_cell(is_music, len(cells)))
     loud = loud[levels[loud] >= np.median(levels[loud])]
     groove = np.arange(loud[0], min(loud[-1] + round(_RUN_OUT_S / _CELL_S), len(cells)))
+    # What is much quieter than the gaps, and than where the sound settles, came as the arm lifted.
+    after = np.pad(levels[loud[-1] :], (0, _SETTLED_CELLS), "edge")
+    runs = sliding_window_view(after, _SETTLED_CELLS)
+    settled = runs[(np.ptp(runs, axis=1) < _FLOOR_DB) & (runs[:, 0] < after[0] - _QUIET_DB)]
+    least_db = min(levels[loud[0] : loud[-1] + 1].min(), settled[0, 0] if len(settled) else -np.inf)
+    groove = groove[levels[groove] > least_db - _QUIET_DB / 2]
     quietest = groove[np.argsort(levels[groove])[: max(8, round(_FLOOR_SHARE * len(groove)))]]
     salience = _salience(cells, _median([cells[index] for index in quietest]))
     # Talk or traffic in the room gives even the floor some salience.

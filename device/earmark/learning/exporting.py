@@ -15,7 +15,7 @@ from earmark import paths
 from earmark.database.manifest import MANIFEST, read_manifest
 from earmark.disk import locked, set_marker
 from earmark.errors import EarmarkError
-from earmark.learning.records import Records, Side
+from earmark.learning.records import Records
 from earmark.text import printable
 
 _TAKEN = "a record is being learned or changed already. Try again when that is done."
@@ -47,14 +47,14 @@ def is_export_owed(records: Records) -> bool:
 
 def export(records: Records, databases: Sequence[Path]) -> list[str]:
     """With the model of the first of `databases`. Returns what was found wrong in the files."""
-    sides = records.sides()
+    sides, bare = records.sides(), records.without_sheets()
     # A catalogue keeps the tracks of a folder that has gone, so a moved or copied one starts anew.
     catalogue = f"catalogue-{zlib.crc32(os.fsencode(records.music.resolve())):08x}.sqlite"
     for file in records.folder.glob("catalogue-????????.sqlite*"):
         if not (sides and file.name.startswith(catalogue)):
             file.unlink()
     run = partial(_run_export_db, records, records.folder / catalogue, databases)
-    complaints = run([]) if sides else []
+    complaints = run(bare) if sides else []
     # Without its sheet a side is taken for one track, with its lead-in and its gaps.
     ignored = "".join(line for line in complaints if line.startswith("ignored "))
     faulty = [side for side in sides if f"ignored {printable(side.id)}.cue:" in ignored]
@@ -62,19 +62,24 @@ def export(records: Records, databases: Sequence[Path]) -> list[str]:
         (records.database / MANIFEST).unlink(missing_ok=True)
         shutil.rmtree(records.database, ignore_errors=True)
     elif faulty:
-        run(faulty)
+        run([*bare, *(side.audio for side in faulty)])
     set_marker(records.folder / _UP_TO_DATE, present=True)
-    return complaints + [f"{side.id} is left out until its sheet is mended." for side in faulty]
+    complaints += [f"{side.id} is left out until its sheet is mended." for side in faulty]
+    return complaints + [f"{_place(file)} is left out, as no sheet names it." for file in bare]
+
+
+def _place(file: Path) -> str:
+    return f"{file.parent.name}/{file.name}"
 
 
 def _run_export_db(
-    records: Records, catalogue: Path, databases: Sequence[Path], left_out: Sequence[Side]
+    records: Records, catalogue: Path, databases: Sequence[Path], left_out: Sequence[Path]
 ) -> list[str]:
     music = records.music.resolve()
     command: list[str | Path] = [sys.executable, "-P", "-m", "earmark_export", music]
     command += ["--output", records.database.absolute(), "--catalogue", catalogue.absolute()]
     command += ["--jobs", "1", "--clear-excludes"]
-    command += [f"--exclude={glob.escape(side.id)}.flac" for side in left_out]
+    command += [f"--exclude={glob.escape(_place(file))}" for file in left_out]
     if main := next(filter(paths.has_database, databases), None):
         command += ["--model", main.absolute() / read_manifest(main).having("model")[0].path]
     done = subprocess.run(

@@ -9,7 +9,6 @@ import base64
 import contextlib
 import json
 import os
-import shutil
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -27,7 +26,15 @@ from earmark.errors import EarmarkError, explain
 from earmark.learning.cutting import Cuts, SideMeter, cut_side
 from earmark.learning.exporting import changing, export, is_export_owed, owe_export
 from earmark.learning.recording import Recording, Report, listing
-from earmark.learning.records import Cut, Records, Side, cover_name, one_line, set_cover
+from earmark.learning.records import (
+    Cut,
+    Records,
+    Side,
+    cover_name,
+    one_line,
+    remove_side,
+    set_cover,
+)
 from earmark.learning.titles import parse_titles
 from earmark.search.recogniser import Recogniser
 from earmark.text import fold, track_name
@@ -36,7 +43,8 @@ from earmark.units import RATE_HZ, Samples
 _WAVEFORM_POINTS = 1200
 _SHORTEST_TRACK_S = 3
 _PROBE_S = 10
-_KNOWN_SHARE = 0.75  # of the probes, so that one song heard before does not bar a compilation
+_PROBES = (0.3, 0.7)  # of the way through each track
+_KNOWN_SHARE = 0.75  # of the probes
 _NICENESS = 5
 
 
@@ -135,21 +143,25 @@ class Jobs:
         return (cuts, peak) if cuts.spans else None
 
     def _known_as(self, spans: Sequence[tuple[float, float]]) -> str | None:
-        places = [
-            start + part * (end - start - _PROBE_S) for start, end in spans for part in (0.3, 0.7)
+        """A side with one new track is new, as a compilation is."""
+        tracks = [
+            {start + part * (end - start - _PROBE_S) for part in _PROBES} for start, end in spans
         ]
+        places = set[float]().union(*tracks)
         names: dict[float, str] = {}
         for folder in filter(paths.has_database, [*self.databases, self._records.database]):
             with contextlib.suppress(EarmarkError), Database(folder) as database:
                 recogniser = Recogniser(database, sensitivity="normal")
-                for place_s in set(places) - set(names):
+                for place_s in places - set(names):
                     if match := recogniser.identify(
                         self._recording.samples(max(0, place_s), _PROBE_S)
                     ):
                         track = match.track
                         names[place_s] = track_name(track.artist, track.album or track.title)
         found = list(names.values())
-        return max(found, key=found.count) if len(found) >= _KNOWN_SHARE * len(places) else None
+        if len(found) < _KNOWN_SHARE * len(places) or not all(names.keys() & t for t in tracks):
+            return None
+        return max(found, key=found.count)
 
     def _store(self, side: Side, *, gain: float, picture: bytes | None) -> None:
         """The audio comes last: without its sheet, the lead-in and the gaps would be exported."""
@@ -170,7 +182,9 @@ class Jobs:
         with contextlib.suppress(EarmarkError):
             place = self._recording.notes().get("side")
         if place:
-            self._remove([self._records.music.joinpath(*place[:2])])
+            owe_export(self._records)
+            sheet = self._records.music.joinpath(*place[:2])
+            remove_side(sheet, sheet.with_suffix(".flac"))
         self._recording.discard()
         if is_export_owed(self._records):
             self._export()
@@ -198,17 +212,11 @@ class Jobs:
         if len(artists := {fold(side.artist): side.artist for side in sides}) > 1:
             names = " and ".join(artists.values())
             raise EarmarkError(f'{names} each have "{album}". Name the artist.')
-        self._remove([side.sheet for side in sides])
+        owe_export(self._records)
+        for side in sides:
+            remove_side(side.sheet, side.audio)
         self._export()
         return {"forgotten": [side.to_json() for side in sides]}
-
-    def _remove(self, sheets: Sequence[Path]) -> None:
-        owe_export(self._records)
-        for sheet in sheets:
-            sheet.with_suffix(".flac").unlink(missing_ok=True)
-            sheet.unlink(missing_ok=True)
-            if sheet.parent.exists() and not any(sheet.parent.glob("*.flac")):
-                shutil.rmtree(sheet.parent)
 
     def _export_on_request(self, _: Message) -> Message:
         return {"warnings": self._export()}

@@ -6,6 +6,7 @@
 The sheets are the only record of what an album is called, so a person may correct them.
 """
 
+import contextlib
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -23,7 +24,7 @@ LONGEST_NAME = 200
 
 _FRAMES_PER_S = 75
 _LARGEST_SHEET_BYTES = 1 << 20
-_LINE = re.compile(r"^[ \t]*(REM END|INDEX 0?[01]|TRACK|TITLE|PERFORMER)[ \t]+(.*)$", re.I)
+_LINE = re.compile(r"^[ \t]*(REM END|INDEX 0?[01]|FILE|TRACK|TITLE|PERFORMER)[ \t]+(.*)$", re.I)
 _REMARK = re.compile(r"[ \t]*(REM|PERFORMER|SONGWRITER|ISRC|CATALOG)[ \t]", re.I)
 _PICTURES = {b"\xff\xd8\xff": "cover.jpg", b"\x89PNG": "cover.png"}
 
@@ -43,10 +44,11 @@ class Side:
     first_number: int
     tracks: tuple[Cut, ...]
     remarks: tuple[str, ...] = ()  # lines that a person has added, such as REM DATE
+    renamed: Path | None = None  # its audio, if a person has named the two files differently
 
     @property
     def audio(self) -> Path:
-        return self.sheet.with_suffix(".flac")
+        return self.renamed or self.sheet.with_suffix(".flac")
 
     @property
     def id(self) -> str:
@@ -88,6 +90,9 @@ class Records:
         sides = filter(lambda side: side.audio.exists(), map(_read_sheet, sheets))
         return sorted(sides, key=lambda side: (fold(side.sheet.parent.name), side.first_number))
 
+    def without_sheets(self) -> list[Path]:
+        return sorted(set(self.music.glob("[!.]*/*.flac")) - {side.audio for side in self.sides()})
+
     def side(self, side_id: object) -> Side:
         """The id is only ever compared, so it cannot lead out of the folder."""
         if found := [side for side in self.sides() if side.id == side_id]:
@@ -111,7 +116,8 @@ class Records:
             return Side(folder / "Side 1.cue", artist, album, 1, ())
         last = earlier[-1]
         sheets = (last.sheet.with_name(f"Side {number}.cue") for number in count(len(earlier) + 1))
-        sheet = next(each for each in sheets if not each.with_suffix(".flac").exists())
+        taken = {side.sheet for side in earlier}
+        sheet = next(s for s in sheets if not (s in taken or s.with_suffix(".flac").exists()))
         return Side(sheet, last.artist, last.album, last.first_number + len(last.tracks), ())
 
     def recut(self, side: Side, tracks: Sequence[Cut]) -> None:
@@ -124,8 +130,8 @@ class Records:
         replace(side, tracks=tuple(kept)).write()
         for later in album[album.index(side) + 1 :] if shift else []:
             text = re.sub(  # in place, which keeps whatever a person has added
-                r"(?im)^([ \t]*TRACK[ \t]+)(\d+)",
-                lambda line: f"{line[1]}{int(line[2]) + shift:02}",
+                r'(?im)^([ \t]*(?:TRACK[ \t]+|TITLE "Track (?=\d+")))(\d+)',
+                lambda line: line[1] + str(int(line[2]) + shift).zfill(1 if '"' in line[1] else 2),
                 _read_text(later.sheet),
             )
             replace_file(later.sheet, text.encode())
@@ -134,6 +140,17 @@ class Records:
 def _remarks_at(side: Side, track: Cut) -> tuple[str, ...]:
     middle_s = (track.start_s + track.end_s) / 2
     return next((old.remarks for old in side.tracks if old.start_s <= middle_s <= old.end_s), ())
+
+
+def remove_side(sheet: Path, audio: Path) -> None:
+    """The last side takes the cover with it, but no file of a person's own."""
+    audio.unlink(missing_ok=True)
+    sheet.unlink(missing_ok=True)
+    if not any(sheet.parent.glob("*.flac")):
+        for name in _PICTURES.values():
+            sheet.with_name(name).unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            sheet.parent.rmdir()
 
 
 def set_cover(side: Side, picture: bytes) -> None:
@@ -191,7 +208,10 @@ def _read_sheet(sheet: Path) -> Side:
     )
     number = re.match(r"\d{1,2}", entries[0]["TRACK"]) if entries else None
     names = head.get("PERFORMER", ""), head.get("TITLE", sheet.parent.name)
-    return Side(sheet, *names, int(number[0]) if number else 1, tuple(tracks), tuple(remarks[0]))
+    file_name = re.sub(r'^"?(.*?)"?[ \t]+\w+$', r"\1", head.get("FILE", ""))
+    audio = next((file for file in sheet.parent.glob("*.flac") if file.name == file_name), None)
+    first_number = int(number[0]) if number else 1
+    return Side(sheet, *names, first_number, tuple(tracks), tuple(remarks[0]), audio)
 
 
 def _spell(seconds: float) -> str:

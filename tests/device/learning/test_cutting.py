@@ -91,3 +91,13 @@ def test_of_two_like_gaps_the_titles_take_the_one_that_leaves_tracks_of_like_len
     meter = measured(silence(8), with_a_rest, silence(3), music(3), music(3, 0, 10), silence(10))
     cuts = cut_side(meter, [Title("a"), Title("b")])
     assert [start for start, _ in cuts.spans] == pytest.approx([8, 62], abs=1)
+
+
+@pytest.mark.parametrize("room", [0, 1e-4])
+@pytest.mark.parametrize("gap_s", [0, 3])
+def test_the_quiet_after_the_arm_lifts_is_not_taken_for_the_groove(room, gap_s):
+    meter = measured(silence(8), music(1), silence(gap_s), music(2), silence(5))
+    before = cut_side(meter).spans
+    meter.push(room * np.random.default_rng(0).standard_normal(15 * RATE_HZ, np.float32))
+    assert np.array(cut_side(meter).spans) == pytest.approx(np.array(before), abs=1)
+    assert before[0][0] == pytest.approx(8, abs=1) and len(before) == 1 + bool(gap_s)

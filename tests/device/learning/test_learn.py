@@ -3,6 +3,7 @@ import shutil
 import signal
 import subprocess
 
+import numpy as np
 import pytest
 import soundfile
 
@@ -69,12 +70,44 @@ def test_a_second_side_joins_its_album_and_follows_a_recut_of_the_first(folder):
         "end": first["tracks"][1]["end"],
     }
     assert max(run(folder, action="edit", id=first["id"], tracks=[joined])["waveform"]) == 1
-    assert tracks(folder) == [(1, "Both"), (2, "Track 3")]
+    assert tracks(folder) == [(1, "Both"), (2, "Track 2")]
 
 
 def test_a_known_side_is_not_learned_twice(folder, capsys):
     assert learn(folder, 0.3 * side(1, 2)) == 0
     assert "known already" in capsys.readouterr().out and len(tracks(folder)) == 2
+
+
+def test_a_side_with_one_new_song_is_learned(folder):
+    assert learn(folder, side(1, 2, 1, 3)) == 0 and (6, "Track 6") in tracks(folder)
+
+
+def test_music_after_the_run_out_is_pointed_out(tmp_path, capsys):
+    assert learn(tmp_path / "learned", np.concatenate([side(1, run_out_s=40), side(2)])) == 0
+    assert "left out, though it holds music" in capsys.readouterr().err
+
+
+def test_forgetting_an_album_leaves_a_persons_own_files(folder):
+    (notes := next(folder.rglob("*.cue")).with_name("notes.txt")).write_text("first pressing")
+    run(folder, action="forget", album=ALBUM)
+    assert list(notes.parent.iterdir()) == [notes]
+
+
+@pytest.mark.parametrize("suffix", [".flac", ".cue"])
+def test_either_file_of_a_side_may_be_renamed(folder, suffix):
+    (sheet,) = folder.rglob("*.cue")
+    sheet.write_text(sheet.read_text().replace(f"Side 1{suffix}", f"Side A{suffix}"))
+    sheet.with_suffix(suffix).rename(sheet.with_name(f"Side A{suffix}"))
+    assert run(folder, action="export")["warnings"] == [] and len(tracks(folder)) == 2
+    run(folder, action="forget", album=ALBUM)
+    assert not sheet.parent.exists()
+
+
+def test_a_side_that_has_lost_its_sheet_is_named_and_left_out(folder):
+    assert learn(folder, side(3)) == 0
+    next(folder.rglob("Side 1.cue")).unlink()
+    (warning,) = run(folder, action="export")["warnings"]
+    assert "Side 1.flac is left out" in warning and tracks(folder) == [(3, "Track 3")]
 
 
 def test_an_album_is_listed_and_forgotten_with_its_audio(folder, capsys):
@@ -174,6 +207,7 @@ def test_a_recording_that_is_cut_off_can_be_finished_or_thrown_away(home, mishap
         daemon.ask("learn", **RECORD)
         daemon.feed(side(1, 2, run_out_s=0))
         wait_until(lambda: daemon.ask("learn", action="progress").get("seconds", 0) > 35)
+        assert daemon.ask("learn", action="list")["unfinished"] is None
         if mishap == "kill":
             daemon.stop(signal.SIGKILL)
         else:
@@ -192,8 +226,10 @@ def test_the_configuration_can_forbid_recording(home, capsys):
     (config := home / "earmark.toml").write_text("learning = false")
     with start(home, "--config", config) as daemon, pytest.raises(EarmarkError, match="forbids"):
         daemon.ask("learn", **RECORD)
-    assert main(["learn", "--config", str(config), "--artist", "A", "--album", "B"]) == 2
-    assert "forbids" in capsys.readouterr().err
+    command = ["learn", "--config", str(config), "--artist", "A", "--album", "B"]
+    for flags in ([], ["--input", "-"]):
+        assert main(command + flags) == 2
+        assert "forbids" in capsys.readouterr().err
 
 
 def test_a_client_follows_and_stops_its_own_job_and_never_anothers(home):
@@ -248,7 +284,7 @@ def test_a_file_is_learned_where_the_running_daemon_keeps_its_records(home, caps
         names = ["--artist", "A", "--album", "B", "--input", str(home / "both.wav")]
         assert main(["learn", "--socket", str(daemon.socket), *names]) == 0
         daemon.status_when(lambda status: status["databases"], "the side to be taken up")
-    assert "was left out" in capsys.readouterr().err
+    assert "left out" not in capsys.readouterr().err  # a long run-out is no loss
 
 
 def test_corrections_to_a_sheet_outlast_an_edit(folder):
