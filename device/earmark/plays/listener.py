@@ -25,6 +25,7 @@ BLOCK = 4096  # samples between decisions: 0.37 s
 _RESTING_BLOCKS = 8  # kept while resting, so that a gate that opens late has lost nothing
 _SAME_TRACK_ODDS = 3.0  # finding the current track again announces nothing, so it needs less
 _LONG_WINDOW_RELIEF = 2.9  # in log-odds: luck gets an eighteenth as many tries at one
+_LATE_S = 10
 _OVERLAP = FRAME_LENGTH - FRAME_HOP
 
 
@@ -226,7 +227,8 @@ class Listener:
             began=round(began_s, 2),
             resumes=self._resumed_by(track, detection, began_s),
         )
-        self._play = Play(started, follower, [Rival(other) for other in others])
+        is_faint = now_s - began_s > _LATE_S or len(detection.window) > SHORT_STEPS
+        self._play = Play(started, follower, [Rival(other) for other in others], is_faint)
         return [*events, started]
 
     def _settle(self, play: Play, winner: Rival, buffer: FingerprintBuffer) -> list[Event]:
@@ -261,7 +263,8 @@ class Listener:
             replaces=play.started.play,
         )
         rivals = [rival for rival in play.rivals if rival.follower.track != follower.track]
-        self._play = Play(started, follower, [*rivals, Rival(play.follower, has_lost=True)])
+        rivals.append(Rival(play.follower, has_lost=True))
+        self._play = Play(started, follower, rivals, play.is_faint)
         return [play.end(now_s=now_s, time=started.time, replaced_by=started.play), started]
 
     def _resumed_by(self, track: Track, detection: Detection, began_s: float) -> str | None:

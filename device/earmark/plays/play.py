@@ -11,7 +11,6 @@ from earmark.search.library import Library
 
 PATIENCE_S = 11.2  # outlasts a gap of 8 s and the finding again, yet ends a play within 12 s
 _FAINT_PATIENCE_S = 60.0  # under a crowd, a soft passage is not heard at all
-_LATE_S = 10
 _START_S = 10
 _MOST = 0.5
 _NEARLY_ALL = 0.9
@@ -26,6 +25,7 @@ class Play:
     started: Started
     follower: Follower
     rivals: list[Rival] = field(default_factory=list)
+    is_faint: bool = False  # it was found late, or only in a long window
     _furthest_s: float = 0.0  # into the track, by earlier followers
 
     @property
@@ -45,9 +45,7 @@ class Play:
     def is_over(self, now_s: float) -> bool:
         follower = self.follower
         has_more = follower.position_s(now_s) < self.started.track.duration
-        was_found_late = self.started.stream_time - self.started.began > _LATE_S
-        is_faint = was_found_late and not self.started.replaces
-        is_masked = is_faint or (follower.strength < CLEAR and has_more)
+        is_masked = self.is_faint or (follower.strength < CLEAR and has_more)
         return now_s - follower.last_heard_s > (_FAINT_PATIENCE_S if is_masked else PATIENCE_S)
 
     def is_replayed_by(self, detection: Detection, library: Library) -> bool:

@@ -337,3 +337,11 @@ def test_unknown_music_is_heard_as_music_and_talk_is_not():
     assert listener.hears_music
     listener.push(silence(3))
     assert not listener.hears_music
+
+
+def test_a_faint_likeness_does_not_prolong_a_clear_song_that_has_stopped():
+    talk = background("crowd", 12)
+    likeness = np.concatenate([silence(8), music(1, 28, 30), silence(2)])
+    after = rms(music(1)) * (talk / rms(talk)) + 0.3 * likeness
+    _, ended = listen(music(1, 0, 20), after, silence(15))
+    assert ended.played == pytest.approx(20, abs=1.5)
