@@ -45,6 +45,11 @@ CREATE TABLE unusable (digest TEXT PRIMARY KEY, cause TEXT NOT NULL) WITHOUT ROW
 CREATE TABLE sheets (path BLOB PRIMARY KEY, recipe TEXT NOT NULL, doubt TEXT, files TEXT NOT NULL);
 CREATE TABLE covers (id TEXT PRIMARY KEY, jpeg BLOB NOT NULL)
 """
+# Only a cache, which a catalogue of the same format may lack.
+_GLANCES = """
+CREATE TABLE IF NOT EXISTS glances (
+    path BLOB PRIMARY KEY, recipe TEXT NOT NULL, glance TEXT NOT NULL)
+"""
 # With no recipe, each file has its tags read again as soon as it is within reach.
 _FROM_FORMAT_1 = f"""
 ALTER TABLE files RENAME TO old_files;
@@ -101,6 +106,7 @@ def _prepare(catalogue: sqlite3.Connection, path: Path) -> None:
         catalogue.create_function("dirname", 1, posixpath.dirname)
         catalogue.create_function("old_tags", 4, _old_tags)
         _make_current(catalogue, _FROM_FORMAT_1)
+    catalogue.execute(_GLANCES)
     catalogue.commit()
     catalogue.execute("PRAGMA foreign_keys = ON")
     # A commit for each file then waits for no disk. A power cut costs the last few at most.

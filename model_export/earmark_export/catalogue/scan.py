@@ -4,7 +4,8 @@ import hashlib
 import json
 import os
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from sqlite3 import Connection
 
@@ -15,6 +16,7 @@ from earmark_export.catalogue.files import at_or_below, file_key, to_path
 from earmark_export.catalogue.settings import TagEncodings
 from earmark_export.collection.cue import Part, SheetFile, check_sheet_size, parse_sheet
 from earmark_export.collection.sheets import Layout, SheetMatcher
+from earmark_export.collection.tags import Glance, read_glance
 from earmark_export.collection.walk import (
     Found,
     FoundSheet,
@@ -28,7 +30,7 @@ from earmark_export.workers.extractor import Task, ignored
 
 # A recipe is a digest of all that a file's record depends on, beside the file itself. Raise this
 # when more is to be read from files: the next export then reads their tags again.
-_READER_VERSION = 1
+_READER_VERSION = 2
 
 _FOUND = """
 CREATE TEMP TABLE found (
@@ -74,6 +76,7 @@ class Scan:
         self.unwanted_count = 0  # files that the catalogue had, in what is now passed over
         self.notes: list[str] = []
         self.doubts: dict[Path, str] = {}  # the sheets whose encoding is a guess, and the guess
+        self._glanced_at: set[Path] = set()
         catalogue.execute(_FOUND)
         sheets: dict[Path, list[FoundSheet]] = defaultdict(list)
         for item in walk:
@@ -106,8 +109,8 @@ class Scan:
             places = to_path(folder), to_path(folder, path), to_path(volume)
             stamped = tuple((Path(one), Stamp(*rest)) for one, rest in json.loads(pictures or "[]"))
             if layout:
-                origin, parts, may_be_stale = json.loads(layout)
-                layout = Layout(origin, [Part(*part) for part in parts], may_be_stale)
+                origin, parts = json.loads(layout)
+                layout = Layout(origin, [Part(*part) for part in parts])
             yield Task(Found(*places, Stamp(*stamp), stamped), digest, layout)
 
     def _add(self, file: Found) -> None:
@@ -134,7 +137,9 @@ class Scan:
             catalogue.execute("CREATE INDEX temp.found_by_directory ON found (directory)")
         for directory, beside in sheets.items():
             parsed = {sheet.path: files for sheet in beside if (files := self._parse(sheet))}
-            matcher = SheetMatcher(directory, parsed, self._audio_in, roots)
+            matcher = SheetMatcher(
+                directory, parsed, audio_in=self._audio_in, glance_at=self._glance_at, roots=roots
+            )
             self.notes += [ignored(*problem) for problem in matcher.problems.items()]
             for path, layout in matcher.layouts.items():
                 text = json.dumps(layout)
@@ -147,17 +152,35 @@ class Scan:
                         if path.is_relative_to(root)
                     ],
                 )
-        present = {os.fsencode(sheet.path) for beside in sheets.values() for sheet in beside}
-        gone = [
-            row for row in catalogue.execute("SELECT path FROM sheets") if row[0] not in present
-        ]
-        catalogue.executemany("DELETE FROM sheets WHERE path = ?", gone)
+        self._keep_only("sheets", (sheet.path for beside in sheets.values() for sheet in beside))
+        self._keep_only("glances", self._glanced_at)
 
-    def _audio_in(self, directory: Path) -> dict[Path, int]:
+    def _keep_only(self, table: str, paths: Iterable[Path]) -> None:
+        kept = set(map(os.fsencode, paths))
+        rows = self._catalogue.execute(f"SELECT path FROM {table}")
+        gone = [row for row in rows if row[0] not in kept]
+        self._catalogue.executemany(f"DELETE FROM {table} WHERE path = ?", gone)
+
+    def _audio_in(self, directory: Path) -> list[Path]:
         rows = self._catalogue.execute(
-            "SELECT folder, path, size FROM found WHERE directory = ?", [os.fsencode(directory)]
+            "SELECT folder, path FROM found WHERE directory = ?", [os.fsencode(directory)]
         )
-        return {to_path(folder, path): size for folder, path, size in rows}
+        return [to_path(*row) for row in rows]
+
+    def _glance_at(self, path: Path) -> Glance:
+        """Through the table `glances`, so that an unchanged file is not opened again."""
+        self._glanced_at.add(path)
+        name, encoding = os.fsencode(path), self._encodings.of(path.parent)
+        last = self._catalogue.execute(
+            "SELECT recipe, glance FROM glances WHERE path = ?", [name]
+        ).fetchone()
+        with suppress(OSError):  # it may pass, so whatever was known of the file stands
+            recipe = json.dumps([_READER_VERSION, Stamp.of(path), encoding])
+            if last is None or last[0] != recipe:
+                is_file = path.is_file()  # opening a named pipe would block
+                last = recipe, json.dumps(read_glance(path, encoding) if is_file else ({}, None))
+                self._catalogue.execute("REPLACE INTO glances VALUES (?, ?, ?)", [name, *last])
+        return Glance(*json.loads(last[1])) if last else Glance({}, None)
 
     def _parse(self, sheet: FoundSheet) -> list[SheetFile]:
         """Through the table `sheets`, since detecting an encoding takes a few milliseconds."""

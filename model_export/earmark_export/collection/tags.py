@@ -12,10 +12,13 @@ import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 from tinytag import TinyTag, TinyTagException
+
+from earmark.charsets import decode_text
 
 Tags = dict[str, Any]  # by the names of `Track`'s fields, and "genre". None is left out.
 Fields = dict[str, list[str]]  # by a format's own names, in lower-case letters and digits
@@ -59,6 +62,25 @@ class Embedded:
     def add(self, fields: Iterable[tuple[str, Sequence[str]]]) -> None:
         """What was added earlier stands."""
         self.fields = _by_plain_name(fields) | self.fields
+
+
+class Glance(NamedTuple):
+    tags: Tags
+    length_s: float | None
+
+
+def read_glance(path: Path, encoding: str | None) -> Glance:
+    """What can be had without FFmpeg, which may crash or hang, and so runs only in workers."""
+    embedded = Embedded()
+    with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
+        _read_tinytag(file, path, embedded)
+        _read_ape(file, embedded)
+        stream = _open_tinytag(file, path, tags=False)
+    tags = embedded.tags
+    for name, value in tags.items():
+        if isinstance(value, str):
+            tags[name] = decode_text(value.encode("utf-8", "surrogateescape"), encoding).text
+    return Glance(tags, (stream and stream.duration) or None)
 
 
 def read_embedded(path: Path) -> Embedded:
@@ -132,13 +154,16 @@ def _undecoded(text: str) -> str:
         return text
 
 
+def _open_tinytag(file: BinaryIO, path: Path, **options: Any) -> TinyTag | None:
+    for name in (None, path):  # the contents decide first, because the extension may be wrong
+        with suppress(TinyTagException):
+            file.seek(0)
+            return TinyTag.get(name, file_obj=file, **options)
+    return None
+
+
 def _read_tinytag(file: BinaryIO, path: Path, embedded: Embedded) -> None:
-    def read(**options: Any) -> TinyTag | None:
-        for name in (None, path):  # the contents decide first, because the extension may be wrong
-            with suppress(TinyTagException):
-                file.seek(0)
-                return TinyTag.get(name, file_obj=file, duration=False, **options)
-        return None
+    read = partial(_open_tinytag, file, path, duration=False)
 
     def texts(tag: TinyTag | None) -> Fields:
         items = tag.as_dict().items() if tag else ()
@@ -207,9 +232,19 @@ def _read_ffmpeg(file: BinaryIO, embedded: Embedded) -> None:
         for chapter in container.chapters():
             tags = fields_to_tags(_by_plain_name(listed(chapter["metadata"])))
             embedded.chapters.append((float(chapter["start"] * (chapter["time_base"] or 0)), tags))
+        for stream in filter(_is_sheet, container.streams.attachments):
+            text, encoding, _ = decode_text(stream.data, "latin-1")
+            if not encoding.startswith("utf"):
+                text = stream.data.decode("ascii", "surrogateescape")
+            embedded.add([("cuesheet", [text])])
         for stream in filter(_is_front_cover, container.streams.video):
             if not embedded.front_cover:
                 embedded.front_cover = bytes(next(container.demux(stream)))
+
+
+def _is_sheet(stream: Any) -> bool:
+    name, kind = (stream.metadata.get(key, "").lower() for key in ("filename", "mimetype"))
+    return bool(name.endswith(".cue") or kind.endswith("cue"))
 
 
 def _is_front_cover(stream: Any) -> bool:

@@ -128,9 +128,8 @@ class Extractor:
         result.unusable |= {one: cause for one, cause in zip(parts, causes, strict=True) if cause}
         # A chapter that is left over is common. A sheet's track means that it is for other audio.
         if _BEYOND_THE_END in causes and (late := layout.parts[causes.index(_BEYOND_THE_END)]).line:
-            if not layout.may_be_stale:
-                misfit = cue.SheetError(late.line, f"a track begins after the end of {path.name}")
-                result.notes.append(ignored(layout.origin, misfit))
+            misfit = cue.SheetError(late.line, f"a track begins after the end of {path.name}")
+            result.notes.append(ignored(layout.origin, misfit))
             return False
         of_album = {"album": tags["title"]} if "title" in tags else {}
         of_album |= {name: value for name, value in tags.items() if name not in _OF_ONE_TRACK}
@@ -208,6 +207,8 @@ def _layouts(task: Task, embedded: Embedded, notes: list[str]) -> Iterator[Layou
             for file in cue.parse_sheet(text)
         ]
         own = [file for file in files if len(files) == 1 or Path(file.name).stem == path.stem]
+        if not own and (images := [file for file in files if len(file.parts) > 1]):
+            raise cue.SheetError(images[0].line, "it names several files, and not this one")
         return own[0].parts if own else ()
 
     for origin, read in [

@@ -3,11 +3,13 @@
 import json
 import struct
 
+import av
 import numpy as np
 import pytest
 
 from earmark.cli.main import main as earmark
 from earmark.units import RATE_HZ
+from earmark_export.catalogue import scan
 from earmark_export.workers import extractor
 from tests.support.exporting import listed, song, write_song, write_with_ffmpeg
 
@@ -68,6 +70,8 @@ def test_a_clip_is_placed_from_its_tracks_own_start_and_gaps_match_nothing(expor
         ("ALBUM.WAV", "a.CUE", ["Album.flac", "other.flac"]),
         ("C:\\Rips\\album.wav", "a.cue", ["album.flac", "other.flac"]),
         ("/home/ada/album.wav", "a.cue", ["album.flac"]),
+        ("/home/ada/rips/cdda.wav", "a.cue", ["renamed.flac"]),
+        ("\\\\nas\\rips\\cdda.wav", "a.cue", ["renamed.flac"]),
         ("Mar\xe9e.wav", "a.cue", ["Mare\u0301e.flac", "other.flac"]),
         ("CDImage.wav", "b.flac.cue", ["b.flac", "CDImage.flac"]),
         ("CDImage.wav", "a.cue", ["renamed.flac"]),
@@ -91,6 +95,86 @@ def test_the_renamed_files_of_one_sheet_keep_their_order(export):
     write_song(export.music / "side 9.flac", ALBUM)
     write_song(export.music / "side 10.flac", 4)
     assert titles(export) == ["Track 4", "Track 5", *TITLES]
+
+
+def test_renamed_images_go_to_the_sheets_that_they_agree_with(export):
+    other = sheet("Range.wav", "ABC").replace("Les Hérons", "Wrens").replace("Marée", "Low Tide")
+    (export.music / "1.cue").write_text(other, "utf-8")
+    (export.music / "2.cue").write_text(sheet("x.wav"), "utf-8")
+    write_song(export.music / "a.flac", ALBUM, album="MAREE")
+    write_song(export.music / "Wrens - Low Tide.flac", song(7, 9))
+    export(export.music)
+    assert {t.title: t.source for t in listed(export.db)} == dict.fromkeys(
+        TITLES, "music/a.flac"
+    ) | dict.fromkeys("ABC", "music/Wrens - Low Tide.flac")
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        {"x": (9, {"title": "Salt"})},
+        {"x": (9, {"album": "Low Tide"})},
+        {"x": (9, {"artist": "Wrens"})},
+        {"Wrens - Marée": (9, {})},
+        {"Marée CD2": (9, {})},
+        {"Les Hérons - Live": (20, {})},
+        {"front": (9, {}), "back": (8, {})},
+        {"x": (2, {}), "y": (2, {}), "z": (2, {})},
+    ],
+    ids=["song", "album", "artist", "name", "disc", "too long", "tie", "too short"],
+)
+def test_a_sheet_with_no_clear_audio_cuts_nothing_and_is_named(export, monkeypatch, files):
+    (export.music / "CD1.cue").write_text(sheet(), "utf-8")
+    for seed, (name, (seconds, tags)) in enumerate(files.items()):
+        write_song(export.music / f"{name}.flac", song(seed, seconds), **tags)
+    for _ in range(2):
+        assert len(titles(export)) == len(files)
+        assert f"ignored {export.music / 'CD1.cue'}: line 3: no audio file" in export.out
+        monkeypatch.setattr(scan, "read_glance", None)  # an unchanged file is not opened again
+
+
+def test_an_image_is_told_from_extras_that_outweigh_it(export):
+    (export.music / "rip.cue").write_text(sheet(), "utf-8")
+    write_song(export.music / "Live.flac", ALBUM)
+    export.add(11, 12, 13)
+    assert titles(export) == ["11", "12", "13", *TITLES]
+
+
+def test_a_sheet_that_overruns_its_converted_audio_is_named_among_other_files(export, image):
+    (export.music / "rip.cue").write_text(sheet().replace("00:06:00", "00:50:00"), "utf-8")
+    export.add(11, 12)
+    assert titles(export) == ["11", "12", "album"]
+    assert "rip.cue: line 12: a track begins after the end of album.flac" in export.out
+
+
+def test_an_absolute_path_reaches_no_file_outside(export):
+    secret = write_song(export.root / "secret.flac", ALBUM)
+    (export.music / "rip.cue").write_text(sheet(secret), "utf-8")
+    export.add(11)
+    assert titles(export) == ["11"] and "is outside the folders" in export.out
+
+
+def test_a_sheet_fills_the_tags_of_tracks_that_were_renamed(export):
+    each = (
+        f'FILE "x{n}.wav" WAVE\nTRACK {n} AUDIO\nTITLE "{title}"\nINDEX 1 0:0:0\n'
+        for n, title in enumerate(TITLES, 1)
+    )
+    (export.music / "rip.cue").write_text("".join(each), "utf-8")
+    for title, samples in zip(TITLES, SONGS, strict=True):
+        write_song(export.music / f"{title}.flac", samples)
+    tracks = export(export.music)
+    assert [tracks[f"music/{title}.flac"].track_number for title in TITLES] == [1, 2, 3]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "cp1252"])
+def test_a_matroska_file_may_have_its_sheet_attached(export, encoding):
+    with av.open(export.music / "a.mka", "w") as output:
+        stream = output.add_stream("flac", rate=RATE_HZ, layout="mono")
+        output.add_attachment("rip.CUE", "text/plain", sheet().encode(encoding))
+        frame = av.AudioFrame.from_ndarray(ALBUM[None], format="flt", layout="mono")
+        frame.rate, frame.pts = RATE_HZ, 0
+        output.mux([*stream.encode(frame), *stream.encode(None)])
+    assert titles(export) == TITLES
 
 
 @pytest.mark.parametrize("kind", ["a file each", "image gone", "named as a song", "image too"])
@@ -157,15 +241,14 @@ def test_chapters_are_tracks(export, suffix, codec):
         (sheet().replace("00:06:00", "60:00:00"), "line 12: a track begins after the end of album"),
         (sheet() + "REM\n" * 250_000, "it is larger than the limit"),
         (sheet("../secret.flac"), "line 3: '../secret.flac' is outside the folders"),
-        (sheet("{root}/secret.flac"), "line 3: '"),
     ],
-    ids=["bad time", "too long", "too large", "above", "absolute"],
+    ids=["bad time", "too long", "too large", "above"],
 )
 def test_a_broken_sheet_is_named_each_time_and_its_audio_exported_whole(
     export, image, text, message
 ):
     write_song(export.root / "secret.flac", song(9, 9))
-    (export.music / "rip.cue").write_text(text.replace("{root}", str(export.root)), "utf-8")
+    (export.music / "rip.cue").write_text(text, "utf-8")
     for _ in range(2):
         assert titles(export) == ["album"]
         assert f"ignored {export.music / 'rip.cue'}: {message}" in export.out
