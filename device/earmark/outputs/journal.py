@@ -105,13 +105,14 @@ class Journal(Output):
         self._followed_at = time.monotonic()
         entries = timeline.advance(
             listener.stream_time,
-            music=listener.hears_music,
             gap=gap,
             stalled_s=self._followed_at - before if stalled and self._is_live else 0.0,
         )
         for event in events:
             entries += timeline.handle(event)
             self._note(event)
+        if listener.hears_music and not gap:
+            timeline.hear_music()
         self._unfinished = timeline.unfinished()
         every_s = _CHECKPOINT_S if timeline.hears_music else _IDLE_CHECKPOINT_S
         is_due = timeline.elapsed_s - self._checkpoint_s >= every_s and not self._is_dated

@@ -65,6 +65,7 @@ class Timeline:
         self.elapsed_s = 0.0  # stream time, and the time that a pipe stood still
         self._clock = clock
         self._stream_time = 0.0
+        self._step_began_s = 0.0
         self._stalled_s = 0.0  # in this gap, and not yet matched by stream time
         self._started: Started | None = None
         self._began_s = 0.0  # of that play, fixed then: a later stall must not move it
@@ -72,6 +73,7 @@ class Timeline:
         self._play_over_s = -math.inf  # when the last was found to have ended, which is later
         self._listening: _Span | None = None
         self._music: _Span | None = None
+        self._music_noticed_s = 0.0
         self._gap: _Span | None = None
         self._gaps_in_play: list[Stretch] = []  # logged after the play that they broke into
         self._off_since = off_since
@@ -91,14 +93,14 @@ class Timeline:
         if isinstance(event, Started):
             if not event.replaces:
                 self._began_s = self._elapsed_at(event.began)
-            stretches = self._unrecognised(until_s=self._began_s)
+            stretches = self._music_before(self._began_s)
             self._started, self._music = event, None
             return self._after_off(stretches)
         if not isinstance(event, Ended):
             return []
         play, self._started = self.play(event), None
         self._explained_s = self._elapsed_at(event.began + event.played)
-        self._play_over_s = self.elapsed_s
+        self._play_over_s = self._elapsed_at(event.stream_time)
         if event.replaced_by:
             return []
         self.last_play = play
@@ -106,7 +108,7 @@ class Timeline:
         return self._after_off([play, *gaps])
 
     def advance(
-        self, stream_time: float, *, music: bool, gap: str | None = None, stalled_s: float = 0.0
+        self, stream_time: float, *, gap: str | None = None, stalled_s: float = 0.0
     ) -> list[Entry]:
         """Move on to `stream_time`: over audio, or over a `gap`, which says why there was none."""
         before_s = self.elapsed_s
@@ -118,10 +120,22 @@ class Timeline:
         self.elapsed_s += moved_s + stalled_s - waited_s
         if self.elapsed_s == before_s:
             return []
-        entries = self._miss(before_s, gap) if gap else self._hear(before_s, music)
-        if self._music and self.elapsed_s - self._music.end_s > _LONGEST_REST_S:
+        self._step_began_s = before_s
+        entries = self._miss(before_s, gap) if gap else self._hear(before_s)
+        if self._music and before_s - self._music.end_s > _LONGEST_REST_S:
             entries += self._end_music()
         return self._after_off(entries)
+
+    def hear_music(self) -> None:
+        """There is music now. Call it after the step's events, which may say that it is a play."""
+        if self._started or not self._listening:
+            return
+        if not self._music:
+            self._music_noticed_s = self.elapsed_s
+        # Music that was on when a play was given up has been on since that was last heard.
+        follows_play = self._step_began_s - self._play_over_s < _MUSIC_DELAY_S
+        begin_s = self._explained_s if follows_play else self._step_began_s - _MUSIC_DELAY_S
+        self._music = self._extended(self._music, max(begin_s, self._listening.begin_s))
 
     def forget_gaps(self) -> None:
         """Leave out the time before the first audio."""
@@ -143,14 +157,9 @@ class Timeline:
         began = spell_timestamp(self._dated(began_s))
         return Play(ended.play, began, ended.played, confidence, ended.track, resumes)
 
-    def _hear(self, since_s: float, music: bool) -> list[Stretch]:
+    def _hear(self, since_s: float) -> list[Stretch]:
         entries = self._end_gap()
         self._listening = self._extended(self._listening, since_s)
-        if music and not self._started:
-            # Music that was on when a play was given up has been on since that was last heard.
-            follows_play = since_s - self._play_over_s < _MUSIC_DELAY_S
-            begin_s = self._explained_s if follows_play else since_s - _MUSIC_DELAY_S
-            self._music = self._extended(self._music, max(begin_s, self._listening.begin_s))
         if self.elapsed_s - self._listening.begin_s >= _LONGEST_LISTENING_S:
             entries += self._end_listening()
         return entries
@@ -189,11 +198,17 @@ class Timeline:
         entries, self._music = self._unrecognised(), None
         return entries
 
-    def _unrecognised(self, *, until_s: float | None = None) -> list[Stretch]:
+    def _music_before(self, play_began_s: float) -> list[Stretch]:
+        if not self._music or self._music_noticed_s - _MUSIC_DELAY_S >= play_began_s:
+            return []  # all that was noticed is the play's own opening
+        if self._music.end_s >= min(self._step_began_s, play_began_s):
+            self._music.end_s = play_began_s
+        return self._unrecognised()
+
+    def _unrecognised(self) -> list[Stretch]:
         if not self._music:
             return []
-        end_s = self._music.end_s if until_s is None else min(self._music.end_s, until_s)
-        span = _Span(max(self._music.begin_s, self._explained_s), end_s)
+        span = _Span(max(self._music.begin_s, self._explained_s), self._music.end_s)
         return self._stretch("unrecognised", span, shortest_s=_SHORTEST_MUSIC_S)
 
     def _not_listening(self) -> list[Stretch]:

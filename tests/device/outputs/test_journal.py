@@ -10,8 +10,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from earmark.events import Ended, Started
 from tests.support import wait_until
 from tests.support.history import EVENING, Run
+from tests.support.outputs import track
 
 
 def listens(run):
@@ -143,6 +145,40 @@ def test_every_minute_is_accounted_for(tmp_path):
         period = run.ask("report")["period"]
     assert period["listened"] + period["not_listening"] == 46 * 60
     assert (period["recognised"], period["unrecognised"]) == (300, 117)
+
+
+def between_two_songs(folder, length_s, *, step_s, music_from_s, named_after_s):
+    """The unrecognised stretches, from a listener that is as late as the real one.
+
+    The first song ends at 60 s, and is given up at 71 s. A file is heard in long steps.
+    """
+    began = 60 + length_s
+    events = [
+        Started("a", "", 2, track("Amber"), 2, 1, 0.99, 0),
+        Ended("a", "", 71, track("Amber"), 60, 0),
+        Started("b", "", began + named_after_s, track("Birch"), 2, 1, 0.99, began),
+    ]
+    with Run(folder) as run:
+        for now in range(step_s, 150, step_s):
+            run.stream_time, run.now = now, run.now + step_s
+            is_playing = not 71 <= now < began + named_after_s
+            run.hears_music = is_playing or now >= 60 + music_from_s + 5
+            run.journal.follow(run, [e for e in events if 0 <= now - e.stream_time < step_s])
+        return [length for _, what, length in run.story() if what == "unrecognised"]
+
+
+@pytest.mark.parametrize("step_s", [1, 6])
+@pytest.mark.parametrize("named_after_s", [2, 9])
+@pytest.mark.parametrize("length_s", [11, 13, 15, 17, 20, 22, 40])
+@pytest.mark.parametrize("is_music", [False, True])
+def test_only_music_between_songs_is_unrecognised(
+    tmp_path, is_music, length_s, named_after_s, step_s
+):
+    timing = {"step_s": step_s, "named_after_s": named_after_s}
+    found = between_two_songs(
+        tmp_path, length_s, music_from_s=0 if is_music else length_s, **timing
+    )
+    assert found == [length_s] * is_music
 
 
 def test_a_pipe_that_stands_still_is_timed_by_the_clock_and_only_once(tmp_path):
