@@ -19,6 +19,17 @@ NAMES = ["1999", "7 Seconds", "A Day, Again"]
         "{n}. {name}",
         "{n}.{name}",
         "{n}) {name}",
+        "{n}- {name}",
+        "{n}-{name}",
+        "A{n}-{name}",
+        "A{n} \u2013{name}",
+        "A{n}a {name}",
+        "A1.{n} {name}",
+        "A{n}\t{name}\nWritten-By \u2013 Mason",
+        "A{n}\n{name}\nBass \u2013 Ana\nProducer Bo",
+        '{n}.\t"{name}"\tWriter {n}',
+        "{n}\tThe Larks\t{name}",
+        "A{n}\tBand {n}\u2013\t{name}",
         "{n} {name}",
         "0{n} - {name}",
         "1-0{n} {name}",
@@ -40,6 +51,9 @@ def test_positions_and_lengths_are_told_from_titles(line, length):
     [
         ["1999"],
         ["99 Luftballons"],
+        ["7-Eleven"],
+        ["E17 - Stay", "Wren - Amber", "Blinded by the Light"],
+        ["2-4-6-8 Motorway", "B-Movie"],
         ["19", "Amber"],
         ["7 Seconds", "50 Ways"],
         ["5:15", "Birch", "1.5 Degrees"],
@@ -54,6 +68,31 @@ def test_a_title_that_looks_like_a_position_survives(names):
 def test_headings_credits_and_further_columns_are_no_titles():
     text = 'Low Tide (LP)\n"A1"\t"Amber"\t"3:05"\t$0.99\nWritten-By Ana\nA2\tBirch\nProducer Bo\n'
     assert parse_titles(text) == [("Amber", 185), ("Birch", None)]
+
+
+@pytest.mark.parametrize(
+    ("text", "titles"),
+    [
+        ("A1 Speak\nA2 Breathe\nHidden Track", ["Speak", "Breathe", "Hidden Track"]),
+        ("A1 Speak\nA2 Breathe\nProduced by Bo\n\u2117 1973", ["Speak", "Breathe"]),
+        ("A1 One\nA2 Two\nA3a Three\nA3b Four", ["One", "Two", "Three", "Four"]),
+        ("A\tEchoes\nWritten-By \u2013 Mason\n23:31", [("Echoes", 1411)]),
+        ("1. One\nTwo\n3. Three", ["One", "Two", "Three"]),
+        ("A1 5:15", ["5:15"]),
+        ("A1 5:15\nA2 Drowned", ["5:15", "Drowned"]),
+        ("A1\t5:15\t4:48\nA2 5:15 (0:20)", [("5:15", 288), ("5:15", 20)]),
+        ("A1\n5:15\n4:48\nA2\nDrowned", [("5:15", 288), "Drowned"]),
+        ("A1 3:05\nA2 0:20", [("A1", 185), ("A2", 20)]),
+        ("SIDE 1 (18:22)\nAmber\nSide B: 9:10\n1999", ["Amber", "1999"]),
+        ("1. Amber 3:05\n2. Birch 0:20\nTotal length:\n3:25", [("Amber", 185), ("Birch", 20)]),
+        ('No.\tTitle\tWriter(s)\tLength\n1.\t"Something"\tHarrison\t0:20', [("Something", 20)]),
+        ("#\tArtist\tTitle\n1\tWren\tAmber\n2\tLark\tBirch", ["Amber", "Birch"]),
+    ],
+)
+def test_a_pasted_list_gives_its_tracks_and_nothing_else(text, titles):
+    assert parse_titles(text) == [
+        (each, None) if isinstance(each, str) else each for each in titles
+    ]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
