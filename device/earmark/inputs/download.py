@@ -17,6 +17,7 @@ from urllib.parse import quote, unquote_to_bytes, urljoin, urlsplit, urlunsplit
 
 from earmark import __version__
 from earmark.errors import EarmarkError
+from earmark.text import printable
 
 TIMEOUT_S = 10.0  # for a connection, and for each read
 _PORTS = {"http": 80, "https": 443}
@@ -25,6 +26,8 @@ _PASSING_REFUSALS = (408, 425, 429)  # as are all from 500 up
 _MOST_REDIRECTS = 10
 _RESUME_WAITS_S = (0, 1, 2, 4, 8)
 _SKIP_BYTES = 1 << 16
+_LONGEST_NAME = 500  # a playlist may hold any text
+_SCHEME = re.compile(r"[a-z][a-z0-9+.-]*://", re.IGNORECASE)
 _BAD_ADDRESS = (
     "the URL has a bad host or port. Write it as http://[USER:PASSWORD@]HOST[:PORT]/PATH, "
     "and percent-encode any / ? # or @ in a password."
@@ -43,8 +46,16 @@ class StallError(OutageError):
 
 def redacted(url: str) -> str:
     """Without a login or a query, even if a password has characters that should be escaped."""
-    scheme, slashes, rest = url.partition("://")
-    return scheme + slashes + re.split("[?#&]", rest.rpartition("@")[2])[0] if slashes else "it"
+    scheme = found[0] if (found := _SCHEME.match(url)) else ""
+    rest = url.removeprefix(scheme)
+    login, _, after = rest.rpartition("@")
+    if not re.search("[/?#]", login):
+        rest = after
+    elif ":" in login:  # the @ may end a password or lie in a path or query, so the host is unknown
+        rest = "..." if re.search("[?#&]", login) else f"...{after}"
+    else:
+        rest = re.sub("^[^/?#]*@", "", rest)
+    return printable(scheme + re.split("[?#&]", rest)[0])[:_LONGEST_NAME]
 
 
 class WebClient:

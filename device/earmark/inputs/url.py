@@ -192,6 +192,7 @@ class UrlInput(ThreadedInput):
             except EarmarkError as error:
                 if self._shut.is_set() or self._playlists > _MOST_PLAYLISTS:
                     raise
+                _name_in(error, "entry", entry)
                 if self._was_live:
                     self._note_outage(error)
                 fault = fault if isinstance(fault, OutageError) else error
@@ -236,8 +237,18 @@ class UrlInput(ThreadedInput):
 
     def _fetch(self, part: Part) -> Iterator[bytes]:
         left = sys.maxsize if part.length is None else part.length
-        with contextlib.closing(Download(self._client, part.url, start=part.start)) as download:
+        try:
+            download = Download(self._client, part.url, start=part.start)
+        except EarmarkError as error:
+            _name_in(error, "segment", part.url)
+            raise
+        with contextlib.closing(download):
             for data in self._received(download):
                 yield data[:left]
                 if (left := left - len(data)) <= 0:
                     return
+
+
+def _name_in(error: EarmarkError, role: str, url: str) -> None:
+    """Or the playlist would get the blame. The error keeps its class, which decides on a retry."""
+    error.args = (f"its {role} {redacted(url)}: {error}",)

@@ -322,6 +322,39 @@ def test_no_error_shows_a_password(site, library, address, capsys):
     assert err and "hunter2" not in err
 
 
+@pytest.mark.parametrize(
+    ("address", "shown"),
+    [
+        ("http://me:hunter2@host:81/a.mp3?token=hunter2", "http://host:81/a.mp3"),
+        ("http://me:hun@ter2@host/a.mp3", "http://host/a.mp3"),
+        ("http://host/a@2x.mp3", "http://host/a@2x.mp3"),
+        ("http://hunter2@host/a@2x.mp3", "http://host/a@2x.mp3"),
+        ("http://host/a?user=me@example.org", "http://host/a"),
+        ("http://me:hunter2@host:81/a@2x.mp3", "http://...2x.mp3"),
+        ("http://me:hun@ter/2@host/a.mp3", "http://...host/a.mp3"),
+        ("http://me:12/34@host/a.mp3", "http://...host/a.mp3"),
+        ("http://host:81/a?token=hun@ter2", "http://..."),
+        ("me:hunter2@host/a?from=http://b", "host/a"),
+    ],
+)
+def test_an_address_is_shown_with_no_secret_and_no_wrong_host(address, shown):
+    assert download.redacted(address) == shown
+
+
+@pytest.mark.parametrize(
+    ("page", "role"),
+    [("#EXTM3U\n/a\n{}\n", "entry"), ("#EXTM3U\n/a\n{}\n#EXT-X-ENDLIST", "segment")],
+)
+def test_what_a_playlist_lacks_is_named(site, page, role):
+    missing = site.url.replace("//", "//me:hunter2@") + "/gone.mp3?token=hunter2"
+    site.pages = {"/list": page.format(missing).encode(), "/a": MP3}
+    with pytest.raises(EarmarkError) as raised:
+        hear(f"{site.url}/list")
+    assert str(raised.value) == (
+        f"{site.url}/list: its {role} {site.url}/gone.mp3: the server answers 404 Not Found."
+    )
+
+
 def test_https_needs_a_certificate_that_is_trusted(tmp_path, monkeypatch):
     key, certificate = tmp_path / "key", tmp_path / "certificate"
     words = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test -addext"
