@@ -4,6 +4,7 @@ import sqlite3
 import subprocess
 import sys
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -200,6 +201,28 @@ def test_a_search_minds_neither_case_nor_accents(path):
     assert titles(recorder, search="HITS été") == ["Été"]
     assert titles(recorder, search="etienne") == ["Birch"]
     assert titles(recorder, search="%") == ["100%"]
+
+
+def test_a_compilation_with_no_album_artist_is_one_album(path):
+    def on_hits(title, artist, folder, **tags):
+        entry = play(title, artist=artist, album="Hits", **tags)
+        return replace(entry, track=replace(entry.track, source=f"music/{folder}/{title}.flac"))
+
+    recorder = record(
+        path,
+        on_hits("Amber", "Lark", "Hits/CD1"),
+        on_hits("Birch", "Wren", "Hits/CD1"),
+        on_hits("Cobalt", "Wren", "Hits/CD2"),
+        on_hits("Dune", "Rook", "Hits/CD2"),
+        on_hits("Elm", "Swift", "Swift/Hits"),
+        on_hits("Fern", "Tern", "Hits/CD1", album_artist="Tern"),
+    )
+    groups = recorder.report({"by": "album"})["groups"]
+    assert [(each["artist"], each["plays"], each.get("various")) for each in groups] == [
+        ("Rook", 4, True),
+        ("Tern", 1, None),
+        ("Swift", 1, None),
+    ]
 
 
 def test_a_long_report_comes_in_pages_that_agree(path):

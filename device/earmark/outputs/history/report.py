@@ -1,6 +1,7 @@
 """Adds up a period: its listens by track, artist or album, and where its time went."""
 
 import json
+import posixpath
 import sqlite3
 from bisect import bisect_right
 from collections import Counter
@@ -34,10 +35,18 @@ _STRETCHES = {
 class _Grouping(NamedTuple):
     key: Callable[[Track], Hashable]
     describe: Callable[[Track], Message]
+    link: Callable[[Track], Hashable | None] = lambda _: None  # keys that share one are one group
 
 
 def _album_artist(track: Track) -> str | None:
     return track.album_artist or track.artist
+
+
+def _compilation(track: Track) -> Hashable | None:
+    """With no album artist, only their folder shows that several artists are on one album."""
+    if track.album_artist or not track.album:
+        return None
+    return track.album, posixpath.dirname(track.source), track.release_mbid
 
 
 GROUPINGS = {
@@ -46,6 +55,7 @@ GROUPINGS = {
     "album": _Grouping(
         lambda track: (track.album, _album_artist(track)),
         lambda track: {"album": track.album, "artist": _album_artist(track), "cover": track.cover},
+        _compilation,
     ),
 }
 
@@ -54,6 +64,11 @@ class _Group(NamedTuple):
     listens: int
     played: float
     number: int  # of its latest play, whose tags name it
+    is_various: bool = False  # it was joined from several keys
+
+    def plus(self, other: "_Group", *, is_various: bool = False) -> "_Group":
+        number = max(self.number, other.number)
+        return _Group(self.listens + other.listens, self.played + other.played, number, is_various)
 
 
 class Reporter:
@@ -103,17 +118,36 @@ def _track_ids(request: Mapping[str, Any]) -> str | None:
 def _rank(logs: Logs, query: Query, grouping: _Grouping, ids: str | None) -> np.ndarray:
     """The groups, most played first, in an array: it is kept, and a list is five times the size."""
     groups: dict[Hashable, _Group] = {}
+    first_keys: dict[Hashable, Hashable] = {}  # by link
+    pairs: list[tuple[Hashable, Hashable]] = []
     for log in logs:
         for row in _listens(log, query, ids):
             track = read_track(row)
             if query.search and not matches(query.search, track.title, track.artist, track.album):
                 continue
-            listens, played, number = groups.get(key := grouping.key(track), (0, 0.0, 0))
-            groups[key] = _Group(
-                listens + row["listens"], played + row["heard"], max(number, row["number"])
-            )
-    ranking = np.fromiter((group for group in groups.values() if group.listens), "i8,f8,i8")
+            key, group = grouping.key(track), _Group(row["listens"], row["heard"], row["number"])
+            groups[key] = groups[key].plus(group) if key in groups else group
+            if (link := grouping.link(track)) and first_keys.setdefault(link, key) != key:
+                pairs.append((first_keys[link], key))
+    _join(groups, pairs)
+    ranking = np.fromiter((group for group in groups.values() if group.listens), "i8,f8,i8,?")
     return np.sort(ranking)[::-1]
+
+
+def _join(groups: dict[Hashable, _Group], pairs: list[tuple[Hashable, Hashable]]) -> None:
+    """Make one group of each pair of keys, by union-find."""
+    parents: dict[Hashable, Hashable] = {}
+
+    def root(key: Hashable) -> Hashable:
+        while key in parents:
+            key = parents[key]
+        return key
+
+    for pair in pairs:
+        kept, joined = map(root, pair)
+        if kept != joined:
+            parents[joined] = kept
+            groups[kept] = groups[kept].plus(groups.pop(joined), is_various=True)
 
 
 def _listens(log: sqlite3.Connection, query: Query, ids: str | None) -> sqlite3.Cursor:
@@ -149,7 +183,8 @@ def _line(logs: Logs, group: _Group, by: str) -> Message | None:
     for log in logs:
         if row := log.execute(query, [group.number]).fetchone():
             counts = {"plays": group.listens, "played": round(group.played, 1)}
-            return {"type": by, **GROUPINGS[by].describe(read_track(row)), **counts}
+            various = {"various": True} if group.is_various else {}
+            return {"type": by, **GROUPINGS[by].describe(read_track(row)), **various, **counts}
     return None
 
 
