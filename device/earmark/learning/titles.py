@@ -1,5 +1,6 @@
 """Reads a list of titles as people paste it from a sleeve or a catalogue site."""
 
+import csv
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -29,6 +30,7 @@ _POSITION = re.compile(
     rf"(?:(?P<mark>[.):]+(?!\d){_SEPARATOR}*|\s*[\t,;|]\s*|\s*{_DASH}\s+)|\s*{_DASH}|\s+|\.|$)",
     re.IGNORECASE,
 )
+_INVISIBLE = re.compile(r"[\ufeff\u200b\x1a]|\x1b\[[\d;]*m")  # the last is a terminal's colour
 _DISC = re.compile(r"\d[-.]\d{1,2}[.\s]")  # as in 1-03
 _HEADING = re.compile(
     r"\W*(?:(?:side|seite|face|lado|disc|lp) (?:[a-h1-9]|one|two|three|four)|[a-h][- ]side"
@@ -67,17 +69,29 @@ def parse_titles(text: str) -> list[Title]:
 
 def _without_headings(text: str) -> tuple[list[str], int | None]:
     """Also the column of the titles, not counting positions and lengths, if a header names it."""
-    lines, title_column = [], None
-    text = unicodedata.normalize("NFC", re.sub("[\ufeff\u200b\x1a]", "", text))
-    for raw in text.splitlines():
-        line = "\t".join(filter(None, map(_tidy, raw.split("\t")))).strip(" \t,;|\u2022`")
-        names = line.lower().split("\t")
-        if len(names) > 1 and "title" in names and not _position(line):
-            before = names[: names.index("title")]
-            title_column = sum(not _NO_TEXT_HEADER.fullmatch(name) for name in before)
-        elif line and not _HEADING.fullmatch(_FINAL_LENGTH.sub("", line)):
+    lines, delimiter, title_column = [], "\t", None
+    for raw in unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).splitlines():
+        if header := _header(raw):
+            delimiter, title_column = header
+            continue
+        # A spreadsheet quotes a cell that holds its delimiter. A page's quotes need not pair up.
+        cells = (
+            raw.split("\t") if delimiter == "\t" else next(csv.reader([raw], delimiter=delimiter))
+        )
+        line = "\t".join(filter(None, map(_tidy, cells))).strip(" \t,;|\u2022`")
+        if line and not _HEADING.fullmatch(_FINAL_LENGTH.sub("", line)):
             lines.append(line)
     return lines, title_column
+
+
+def _header(line: str) -> tuple[str, int] | None:
+    """A table's delimiter and its titles' column, if this line is its header."""
+    for delimiter in "\t;,|":
+        names = [name for cell in line.lower().split(delimiter) if (name := _tidy(cell))]
+        texts = [name for name in names if not _NO_TEXT_HEADER.fullmatch(name)]
+        if "title" in texts and (texts != names or "artist" in texts):
+            return delimiter, texts.index("title")
+    return None
 
 
 def _with_positions_joined(lines: list[str]) -> list[str]:
