@@ -19,6 +19,7 @@ from typing import Any, BinaryIO, NamedTuple
 from tinytag import TinyTag, TinyTagException
 
 from earmark.charsets import decode_text
+from earmark_export.collection.credits import join_credits
 
 Tags = dict[str, Any]  # by the names of `Track`'s fields, and "genre". None is left out.
 Fields = dict[str, list[str]]  # by a format's own names, in lower-case letters and digits
@@ -111,11 +112,20 @@ def fields_to_tags(fields: Mapping[str, Sequence[str]]) -> Tags:
     tags = {}
     for name, spellings in _NAMES.items():
         for spelling in filter(fields.__contains__, spellings):
-            texts = [text[:_LONGEST_UNDECODED].strip() for text in fields[spelling][:LONGEST_TAG]]
-            if value := _value(name, list(filter(None, texts))):
+            if value := _value(name, _values(fields[spelling])):
                 tags[name] = value
                 break
     return tags
+
+
+def _values(texts: Sequence[str]) -> list[str]:
+    """tinytag leaves the values of a TXXX frame joined, each with its byte-order mark."""
+    values = (
+        value.strip("\ufeff").strip()
+        for text in texts[:LONGEST_TAG]
+        for value in text[:_LONGEST_UNDECODED].split("\0")
+    )
+    return list(filter(None, values))[:LONGEST_TAG]
 
 
 def _value(name: str, texts: Sequence[str]) -> str | int | None:
@@ -126,17 +136,11 @@ def _value(name: str, texts: Sequence[str]) -> str | int | None:
         case "year":
             return int(found[0]) if (found := re.search("[12][0-9]{3}", first)) else None
         case "recording_mbid" | "release_mbid":
-            return found[0] if (found := re.search(_UUID, first.lower())) else None
+            return found[0] if (found := re.search(_UUID, " ".join(texts).lower())) else None
         case "isrc":
             code = re.sub("[- ]", "", first.upper())
             return code if re.fullmatch("[A-Z]{2}[A-Z0-9]{10}", code) else None
-    if name not in _SEVERAL:
-        return first
-    # Taggers write "Alder feat. Birch", and then each name by itself.
-    others = (
-        text for text in texts[1:] if not re.search(rf"(?<!\w){re.escape(text)}(?!\w)", first)
-    )
-    return "; ".join(dict.fromkeys([first, *others]))[:_LONGEST_UNDECODED]
+    return join_credits(texts)[:_LONGEST_UNDECODED] if texts and name in _SEVERAL else first
 
 
 def _by_plain_name(fields: Iterable[tuple[str, Sequence[str]]]) -> Fields:
