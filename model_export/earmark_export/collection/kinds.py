@@ -2,6 +2,7 @@
 
 import fnmatch
 import re
+import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -23,12 +24,14 @@ _BARE_FRAME = re.compile(rb"\xff[\xe2\xe3\xf0-\xf5\xf8-\xfd]")
 # A leading dot proves nothing, nor does the word alone: "...And Justice for All", "Recycler" and
 # "Trash" are albums.
 _BIN_OR_SNAPSHOT = re.compile(
-    r"(?i:[@#$.~_]{1,2}(recycle([._ -]?bin|d)?|trash(es|-\d+)?|(recently-)?snap(shots?)?|sharebin"
-    r"|gmt-[\d.-]+|zfs|stversions|sync|dropbox\.cache|timemachine|documentrevisions-v100)"
-    r"|network trash folder|trashbox|backups\.backupdb|files_(trashbin|versions))|RECYCLE[DR]"
+    r"(?i:([@#$.~_]{1,2}(recycled?|trash(es)?|(recently-|r)?snap(shots?)?|sharebin|gmt-[\d.-]+|zfs"
+    r"|btrfs|timeshift|stversions|sync|dropbox\.cache|timemachine|documentrevisions-v100)"
+    r"|[@#$.~_]{0,2}(network[._ -]?)?(recycl(e|ing)|trash)[._ -]?(bin|box|folder)"
+    r"|backups\.backupdb|files_(trashbin|versions))([_ -]?\(?\d+\)?)?)|RECYCLE[DR]"
 )
 _SYSTEM_FOLDER = re.compile(
     r"(?i)\.(appledouble|appledb|git|spotlight-v100|fseventsd|temporaryitems|wdmc)|__macosx"
+    r"|\.synologyworkingdirectory"
     r"|\.?@(eadir|__thumb|transcode|tmp)|lost\+found|system volume information"
 )
 
@@ -62,12 +65,17 @@ def may_be_music(path: Path) -> bool:
     return is_container(head) or _BARE_FRAME.match(head) is not None
 
 
+def name_key(name: str) -> str:
+    """File systems differ in letter case, and in how they spell an accent."""
+    return unicodedata.normalize("NFC", name).casefold()
+
+
 class Exclusions:
     """Shell patterns, in any letter case. One with a slash is for the end of a path."""
 
     def __init__(self, patterns: Iterable[str]) -> None:
         self._patterns = {
-            pattern: pattern.replace("\\", "/").removeprefix("./").rstrip("/").casefold()
+            pattern: name_key(pattern.replace("\\", "/").removeprefix("./").rstrip("/"))
             for pattern in patterns
         }
 
@@ -75,11 +83,12 @@ class Exclusions:
         """The first pattern that excludes this file or folder, below that exported one."""
         for given, pattern in self._patterns.items():
             if "/" not in pattern:
-                text, lead = path.name.casefold(), ""
+                text, lead = path.name, ""
             elif Path(pattern).is_absolute():
-                text, lead = path.as_posix().casefold(), ""
+                text, lead = path.as_posix(), ""
             else:
-                text, lead = f"/{path.relative_to(folder.parent).as_posix()}".casefold(), "*/"
+                text, lead = f"/{path.relative_to(folder.parent).as_posix()}", "*/"
+            text = name_key(text)
             # Brackets are more often part of a name, as in "Album [FLAC]", than a set of letters.
             if any(
                 fnmatch.fnmatchcase(text, lead + p) for p in (pattern, pattern.replace("[", "[[]"))

@@ -5,7 +5,6 @@ A sheet's names are only ever compared with the files that the walk found. None 
 
 import os
 import re
-import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from functools import cache
@@ -14,6 +13,7 @@ from typing import NamedTuple
 
 from earmark_export.collection.cue import Part, SheetError, SheetFile
 from earmark_export.collection.evidence import Audio, Description
+from earmark_export.collection.kinds import name_key
 from earmark_export.collection.tags import Glance
 
 Place = tuple[int, int]  # which of a series, and of how many
@@ -79,12 +79,12 @@ class SheetMatcher:
     def _find_by_name(self, entry: _Entry) -> list[Path]:
         named, sheet = self._named_path(entry), entry.sheet
         here = self._stems_in(self._folder)
-        as_named = self._stems_in(named.parent).get(_key(named.stem), [])
-        is_exact = _key(named.name) in (_key(path.name) for path in as_named)
+        as_named = self._stems_in(named.parent).get(name_key(named.stem), [])
+        is_exact = name_key(named.name) in (name_key(path.name) for path in as_named)
         # Album.cue and Album.flac.cue both go with Album.flac.
         stems = (sheet.stem, Path(sheet.stem).stem) if entry.place[1] == 1 and not is_exact else ()
-        as_sheet = next(filter(None, (here.get(_key(stem)) for stem in stems)), None)
-        return as_sheet or as_named or here.get(_key(named.stem), [])
+        as_sheet = next(filter(None, (here.get(name_key(stem)) for stem in stems)), None)
+        return as_sheet or as_named or here.get(name_key(named.stem), [])
 
     def _separate_tracks(self, entry: _Entry, named: Sequence[Path] = ()) -> set[Path]:
         """The files that its tracks have become, if most have, and any `named` is among them."""
@@ -174,13 +174,8 @@ def _places_in_series(stems: Iterable[str]) -> dict[str, Place]:
 def _by_stem(paths: Iterable[Path]) -> dict[str, list[Path]]:
     found: dict[str, list[Path]] = {}
     for path in paths:
-        found.setdefault(_key(path.stem), []).append(path)
+        found.setdefault(name_key(path.stem), []).append(path)
     return found
-
-
-def _key(name: str) -> str:
-    """File systems differ in letter case, and in how they spell an accent."""
-    return unicodedata.normalize("NFC", name).casefold()
 
 
 def _natural(stem: str) -> str:

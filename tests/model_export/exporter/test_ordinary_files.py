@@ -66,6 +66,7 @@ def test_covers_and_junk_are_passed_over_quietly(export):
 
 def test_bins_and_snapshots_are_left_out_and_all_that_is_passed_over_is_counted(export):
     bins = ["@Recycle", ".recycle", "#recycle", "@Recently-Snapshot", "$RECYCLE.BIN", ".snapshot"]
+    bins += ["Recycle Bin", "Network Recycle Bin", "Network Recycle Bin 1", ".Trash-1000"]
     for name in bins:
         export.add(1, below=f"{name}/album")
     export.add(2, below="ZZ/Recycler")
@@ -73,7 +74,7 @@ def test_bins_and_snapshots_are_left_out_and_all_that_is_passed_over_is_counted(
     for name in ("a.log", "b.LOG", "disc.sacd"):
         (export.music / name).write_text("text")
     assert set(export(export.music)) == {"music/ZZ/Recycler/2.flac", "music/Trash/3.flac"}
-    assert "Passed over: 6 bins or snapshots, 2 .log, 1 .sacd" in export.out
+    assert "Passed over: 10 bins or snapshots, 2 .log, 1 .sacd" in export.out
 
 
 @pytest.mark.parametrize(
@@ -94,6 +95,13 @@ def test_a_pattern_excludes_files_and_folders(export, pattern, left):
         write_song(export.music / below / f"{seed}.flac", song(seed, 2))
     tracks = export(export.music, "--exclude", pattern.format(music=export.music))
     assert "".join(sorted(track.title for track in tracks.values())) == left
+
+
+@pytest.mark.parametrize("pattern", ["Beyonc\xe9", "music/BEYONCE\u0301", "Beyonc?"])
+def test_a_pattern_matches_an_accent_however_it_is_spelt(export, pattern):
+    for seed, below in enumerate(["Beyonce\u0301", "a/music/Beyonc\xe9", "."], 1):
+        export.add(seed, below=below)
+    assert list(export(export.music, "--exclude", pattern)) == ["music/3.flac"]
 
 
 def test_exclusions_add_up_drop_known_tracks_and_are_remembered_until_cleared(export):
