@@ -3,29 +3,50 @@
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import PurePath
+from string import ascii_lowercase
 
 from earmark.text import fold
 from earmark_export.collection.tags import Tags
 
+_FORMAT = r"mp3|flac|wav|aiff?|aac|alac|ape|ogg|opus|m4a|wma|dsd|lossless|lossy|hi ?res"
+# Words for what a folder holds, or where it came from, and the words that may go with them.
+_STORE = (
+    rf"(?:{_FORMAT}|music|musi(?:k|que|ca|kk)|muziek|музыка|音楽|音乐|audio|media|cd|lp|ep|vinyl"
+    r"|rip|song|track|tune|album|single|artist|record|recording|document|file|compilation"
+    r"|soundtrack|playlist|podcast|audiobook|import|sound|favou?rite|mix|share|user|desktop|library"
+    r"|collection|misc|miscellaneous|unsorted|incoming|inbox|stuff|te?mp|archive|folder|various"
+    r"|itunes|dropbox|onedrive|icloud|nextcloud|google|telegram|whatsapp|bandcamp|beatport|youtube"
+    r"|soundcloud|spotify|soulseek|usb|nas|ipod|iphone|phone|laptop)s?"
+)
+_QUALIFIER = (
+    r"my|our|\w+'s|new|old|all|shared|other|ripped|saved|purchased|imported|sorted|local|external"
+    r"|untitled|amazon|apple|play|drive|from|and|copy|of|\d+"
+)
+_ONLY_STORE = r"download(?:s|ed)?|backups?|torrents?|telechargements|descargas|загрузки"
+_ONLY_ALONE = r"other|complete|new|old|public|home|data|va|ost|unknown(?: artist| album)?"
 _GENERIC = re.compile(
-    r"(?:(?:my|new|old|all|shared|unsorted|misc|other|ripped|amazon|apple|itunes|local) )?"
-    r"(?:music(?: library| collection)?|musi(?:k|que|ca|kk)|muziek|музыка|音楽|音乐|audio|media"
-    r"|(?:mp3|flac|wav|aac|alac|ogg|opus|m4a|cd|lp|ep|vinyl|rip|song|track|tune|album|single"
-    r"|artist|record|recording|download|document|file|compilation|soundtrack|playlist|podcast"
-    r"|audiobook|torrent|import|backup|sound|favou?rite|mix|share|user)s?(?: rips?)?"
-    r"|telechargements|descargas|загрузки|desktop|library|collection|itunes|lossless|lossy|hi-?res"
-    r"|misc|miscellaneous|other|unsorted|incoming|inbox|complete|new|old|stuff|te?mp|public|home"
-    r"|data|archive|dropbox|onedrive|bandcamp|youtube|soulseek downloads|folder|untitled folder"
-    r"|various(?: artists)?|va|ost|unknown(?: artist| album)?)(?: ?\(?\d+\)?)?"
+    rf"(?=.*\b(?:{_STORE})\d*\b)(?:(?>(?:{_STORE}|{_QUALIFIER})\d*(?: |$)))+"
+    rf"|.*\b(?:{_ONLY_STORE})\d*\b.*|(?:{_ONLY_ALONE}) ?\d*"
+)
+_ENCODING = re.compile(
+    rf"(?=.*(?:{_FORMAT}|kbps|bit))(?:(?:{_FORMAT}|kbps|khz|bit|[cv]br|v|\d) ?)+"
 )
 _INDEX = re.compile(r".|[\d -]+")  # a letter or a date: it may be an album, but is no artist
-_DISC = re.compile(r"(?:(.*?)[ ,_-]*?[ (\[])?(?:cd|dis[ck])[ ._-]*([0-9]{1,2})\b.*", re.IGNORECASE)
+_COUNT = ("one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten")
+_ORDINAL = rf"[ ._-]*[0-9]{{1,2}}|[ ._-]+(?:{'|'.join(_COUNT)}|[a-h])"
+_DISC = re.compile(
+    rf"(?:(?P<album>.*?)[ ,_-]*?[ (\[])??(?:(?:cd|dis[ck])(?P<number>{_ORDINAL})\b.*"
+    rf"|side(?:{_ORDINAL})(?:[)\]].*| - .*)?|(?:bonus|extra)[ _-]*(?:cd|dis[ck]|tracks)\b.*)"
+    r"|bonus|extras",
+    re.IGNORECASE | re.ASCII,
+)
 _YEAR = r"((?:19|20)[0-9]{2})"
 _DATED = re.compile(rf"[(\[]{_YEAR}[)\]][ -]*(.+)|{_YEAR}(?: - |\. )(.+)|(.+?) [(\[]{_YEAR}[)\]]")
 _DASH = re.compile(" [-\u2013\u2014] ")
-# "02 - Title", "02. Title", "1-02 Title" and "02 Title", but neither "1999" nor "2.5 Hours".
+# "02 - Title", "1-02 Title", "102. Title" and "A2 Title", but neither "1999" nor "2.5 Hours".
 _NUMBERED = re.compile(
-    r"(?:(?P<disc>[1-9])[-.](?=[0-9]{2}\b))?(?P<number>0[0-9]{2}|[0-9]{1,2})"
+    r"(?P<position>(?:(?P<disc>[1-9])[-.]?(?=[0-9]{2}(?![0-9]))(?!00)|(?P<side>[A-H]))?"
+    r"(?P<number>[0-9]{1,3}))"
     r"(?:(?P<mark> *[-\u2013.)_] +|[-._](?![0-9]))|[ ]+|$)(?P<rest>.*)"
 )
 _LONGEST_NAME = 255
@@ -33,16 +54,22 @@ _LONGEST_NAME = 255
 
 def is_generic(folder: str) -> bool:
     """Whether it is named for what it holds, such as Downloads, and not for an artist or album."""
-    return _GENERIC.fullmatch(fold(folder).replace("_", " ").strip()) is not None
+    return _GENERIC.fullmatch(_plain(folder)) is not None
 
 
-def is_disc_folder(name: str) -> bool:
-    return (disc := _DISC.fullmatch(name)) is not None and not disc[1]
+def is_part_of_album(folder: str) -> bool:
+    """Whether it is named only for a disc, a side or an encoding of the album above it."""
+    disc = _DISC.fullmatch(folder)
+    return not disc["album"] if disc else _ENCODING.fullmatch(_plain(folder)) is not None
+
+
+def _plain(folder: str) -> str:
+    return " ".join(re.findall(r"(?:[^\W_]|')+", fold(folder)))
 
 
 def are_numbered(names: Iterable[str]) -> bool:
     """Whether "12 Bars" is likely to be a twelfth track, judging by the files beside it."""
-    return any(re.match("0[0-9] ", name) for name in names)
+    return any(re.match("(0[0-9]|102|A2) ", name) for name in names)
 
 
 def path_to_tags(path: PurePath, *, numbered: bool = False) -> Tags:
@@ -53,7 +80,7 @@ def path_to_tags(path: PurePath, *, numbered: bool = False) -> Tags:
     # The number may come first, or after the artist and the album.
     for place in range(len(pieces)):
         found = _NUMBERED.fullmatch(" - ".join(pieces[place:]))
-        if found and _is_track_number(found, numbered) and (found["rest"] or not place):
+        if found and _is_track_number(found, tags, numbered) and (found["rest"] or not place):
             tags |= dict(zip(("artist", "album"), pieces[:place], strict=False))
             tags["track_number"] = int(found["number"])
             tags |= {"disc_number": int(found["disc"])} if found["disc"] else {}
@@ -74,9 +101,14 @@ def _is_no_artist(name: str) -> bool:
     return re.fullmatch(r"[\d .-]{4,}|(track|untitled) ?\d*| *", name.lower()) is not None
 
 
-def _is_track_number(found: re.Match[str], numbered: bool) -> bool:
+def _is_track_number(found: re.Match[str], of_folders: Tags, numbered: bool) -> bool:
     """Not the beginning of "99 Luftballons", "50 Cent" or "4-Track Demo"."""
-    if found["number"].startswith("0") or found["disc"] or (found["mark"] or "").endswith(" "):
+    position, is_marked = found["position"], (found["mark"] or "").endswith(" ")
+    if re.fullmatch("[1-9][0-9]{2}|[A-H][0-9]+", position):  # as are the bands 311 and D12
+        is_early = int(found["number"]) < 10
+        is_likely = numbered or (is_marked and (is_early or "album" in of_folders))
+        return bool(found["rest"]) and is_likely and position != of_folders.get("artist")
+    if position.startswith("0") or found["disc"] or is_marked:
         return True
     return not found["rest"] or (len(found["number"]) == 2 and (numbered or bool(found["mark"])))
 
@@ -84,9 +116,11 @@ def _is_track_number(found: re.Match[str], numbered: bool) -> bool:
 def _from_folders(folders: Sequence[str]) -> Tags:
     tags: Tags = {}
     folders = [folder[:_LONGEST_NAME] for folder in folders]
+    while folders and is_part_of_album(folders[-1]):
+        tags |= _disc_number(folders.pop())
     if folders and (disc := _DISC.fullmatch(folders[-1])):
-        tags["disc_number"] = int(disc[2])
-        folders[-1:] = filter(None, [disc[1]])
+        tags |= _disc_number(folders[-1])
+        folders[-1] = disc["album"]
     if not folders or is_generic(folders[-1]):
         return tags
     album = _without_year(folders[-1], tags)
@@ -99,6 +133,15 @@ def _from_folders(folders: Sequence[str]) -> Tags:
     elif artist is None:
         return tags | {"folder": album}
     return tags | {"album": album} | ({"artist": artist} if artist else {})
+
+
+def _disc_number(folder: str) -> Tags:
+    if not ((disc := _DISC.fullmatch(folder)) and disc["number"]):
+        return {}
+    word = disc["number"].strip(" ._-").casefold()
+    if word.isdigit():
+        return {"disc_number": int(word)}
+    return {"disc_number": 1 + (_COUNT if word in _COUNT else ascii_lowercase).index(word)}
 
 
 def _without_year(name: str, tags: Tags) -> str:

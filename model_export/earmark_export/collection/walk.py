@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from earmark_export.collection.covers import PICTURE_SUFFIXES, front_pictures
 from earmark_export.collection.kinds import Exclusions, is_junk, may_be_music, unwanted_folder_kind
-from earmark_export.collection.names import is_disc_folder, is_generic
+from earmark_export.collection.names import is_generic, is_part_of_album
 
 MOUNT_TABLE = Path("/proc/self/mounts")
 _ARTWORK_FOLDERS = frozenset({"art", "artwork", "cover", "covers", "scans"})
@@ -122,7 +122,7 @@ class Walk:
             while directories:
                 (directory, of_album), held = directories.pop(), _Directory()
                 yield from self._read(folder, directory, held)
-                discs = {path for path in held.deeper if is_disc_folder(path.name)}
+                discs = {path for path in held.deeper if is_part_of_album(path.name)}
                 is_album = directory != folder and not is_generic(directory.name)
                 fronts = _fronts(held, is_album) + of_album if held.music or discs else ()
                 directories += [(path, fronts if path in discs else ()) for path in held.deeper]

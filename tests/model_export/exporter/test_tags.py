@@ -7,7 +7,7 @@ import pytest
 
 from earmark.database.reader import Database
 from earmark_export.collection.names import path_to_tags
-from earmark_export.collection.tags import read_embedded
+from earmark_export.collection.tags import fields_to_tags, read_embedded
 from tests.support.encoding import save
 from tests.support.exporting import listed, song, write_mp3, write_song, write_with_ffmpeg
 
@@ -69,6 +69,28 @@ def test_an_mp3_has_its_identifiers_and_each_artist_once(tmp_path):
     }
 
 
+@pytest.mark.parametrize("names", [b"Alder\0Birch", b"Alder/Birch"])
+def test_picards_list_of_artists_adds_nothing_to_their_credit(tmp_path, names):
+    path = write_mp3(tmp_path / "a.mp3", 1, TPE1=b"Alder & Birch", TXXX=b"ARTISTS\0" + names)
+    assert read_embedded(path).tags == {"artist": "Alder & Birch"}
+
+
+@pytest.mark.parametrize(
+    ("values", "artist"),
+    [
+        (["Prince Buster", "Prince"], "Prince Buster; Prince"),
+        (["Prince Buster & Birch", "Prince"], "Prince Buster & Birch; Prince"),
+        (["Alder", "Alder\0\ufeffBirch"], "Alder; Birch"),
+        (["Alder", "Alder/Birch"], "Alder; Birch"),
+        (["Alder", "AC/DC"], "Alder; AC/DC"),
+        (["AC/DC & Birch", "AC/DC/Birch"], "AC/DC & Birch"),
+        (["Alder", "Birch", "Alder avec Birch"], "Alder avec Birch"),
+    ],
+)
+def test_every_artist_is_kept_once(values, artist):
+    assert fields_to_tags({"artist": values}) == {"artist": artist}
+
+
 def test_a_folders_old_tags_are_judged_together(export):
     write_mp3(export.music / "a/1.mp3", 1, TIT2="Эх".encode("cp1251"))
     assert export(export.music)["music/a/1.mp3"].title != "Эх" or "unsure" in export.out
@@ -126,6 +148,26 @@ def test_the_flag_settles_a_sheet_too(export):
         ("ada/My Music/02 - Salt.mp3", (None, None, None, 2, "Salt")),
         ("Downloads/New folder (2)/Salt.mp3", (None, None, None, None, "Salt")),
         ("Downloads/2019/Salt.mp3", (None, None, None, None, "Salt")),
+        ("Wrens/Low Tide/102 - Salt.wav", ("Wrens", "Low Tide", 1, 2, "Salt")),
+        ("Wrens/Low Tide/214. Salt.wav", ("Wrens", "Low Tide", 2, 14, "Salt")),
+        ("Low Tide/102 - Salt.wav", (None, "Low Tide", 1, 2, "Salt")),
+        ("Wrens/Low Tide/A1 - Salt.wav", ("Wrens", "Low Tide", None, 1, "Salt")),
+        ("D12/Low Tide/D12 - Salt.wav", ("D12", "Low Tide", None, None, "Salt")),
+        ("D12 - Salt.wav", ("D12", None, None, None, "Salt")),
+        ("Wrens/Low Tide/100 Years.wav", ("Wrens", "Low Tide", None, None, "100 Years")),
+        ("Wrens/Low Tide/Disc One/02 - Salt.wav", ("Wrens", "Low Tide", 1, 2, "Salt")),
+        ("Wrens/Low Tide (Disc Two)/02 - Salt.wav", ("Wrens", "Low Tide", 2, 2, "Salt")),
+        ("Wrens/Low Tide/Side A/02 - Salt.wav", ("Wrens", "Low Tide", None, 2, "Salt")),
+        ("Wrens/Low Tide/Bonus CD/02 - Salt.wav", ("Wrens", "Low Tide", None, 2, "Salt")),
+        ("Wrens/Low Tide/FLAC/02 - Salt.wav", ("Wrens", "Low Tide", None, 2, "Salt")),
+        ("Wrens/Low Tide/CD2/MP3 320/02 - Salt.mp3", ("Wrens", "Low Tide", 2, 2, "Salt")),
+        ("Roxy Music/Side Effects/02 - Salt.wav", ("Roxy Music", "Side Effects", None, 2, "Salt")),
+        ("New Order/Drive/02 - Salt.wav", ("New Order", "Drive", None, 2, "Salt")),
+        *[
+            (f"{store}/Party/02 - Salt.wav", (None, "Party", None, 2, "Salt"))
+            for store in ("Music Backup", "Downloaded Music", "Google Drive", "Telegram Desktop")
+        ],
+        ("Ada's old MP3s (2019)/Party/Salt.mp3", (None, None, None, None, "Salt")),
         ("Jazz/Salt.mp3", (None, None, None, None, "Salt")),
         ("50 Pence - 99 Balloons.mp3", ("50 Pence", None, None, None, "99 Balloons")),
         ("311 - 1999.mp3", ("311", None, None, None, "1999")),
