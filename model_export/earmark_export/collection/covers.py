@@ -32,18 +32,34 @@ _FRONT_NAMES = [
         "albumart.*",
     )
 ]
-_NOT_FRONT = re.compile(r"\b(back|rear|inlay|inside|tray|booklet|cd|dis[ck]|artist|spectr\w+)\b")
+# A title may hold these words too, so they count only at a name's end, or alone between dashes.
+_OTHER_SIDE = r"(back|rear|inside|tray|artist|spectr\w+)( (cover|scan|side|photo|left|right|\w))*"
+_NOT_FRONT = re.compile(
+    rf"\b{_OTHER_SIDE}$|(^|- ){_OTHER_SIDE} -|\b(inlay|booklet|spectrogram)\b"
+    r"|^(?!.*\bcover\b).*\b(cd|dis[ck])\b"
+)
 
 
 def front_pictures(pictures: Sequence[Path], *, or_only: bool) -> list[Path]:
     """Those of a folder's pictures that may be its cover. With `or_only`, a lone one may be."""
-    names = {path: re.sub(r"[\W_\d]+", " ", path.stem.lower()).strip() for path in pictures}
-    fronts = [
-        path for path in pictures if "front" in names[path] or not _NOT_FRONT.search(names[path])
-    ]
+    names = {path: " ".join(_phrases(path.stem)) for path in pictures}
+    fronts = [path for path in pictures if "front" in names[path] or not _is_another_side(path)]
     named = [path for pattern in _FRONT_NAMES for path in fronts if pattern.fullmatch(names[path])]
     lone = fronts if or_only and len(fronts) == 1 else []
     return list(dict.fromkeys(named))[:_MOST_CANDIDATES] or lone
+
+
+def _is_another_side(picture: Path) -> bool:
+    # A lone word may be the folder's name and still mean the side, as in CD1/cd.jpg.
+    album = [phrase for phrase in _phrases(picture.parent.name) if " " in phrase]
+    own = (phrase for phrase in _phrases(picture.stem) if phrase not in album)
+    return _NOT_FRONT.search(" - ".join(own)) is not None
+
+
+def _phrases(name: str) -> list[str]:
+    """The words between its dashes."""
+    pieces = re.split("[ _][-\u2013][ _]", name.lower())
+    return list(filter(None, (re.sub(r"[\W_\d]+", " ", piece).strip() for piece in pieces)))
 
 
 class CoverMaker:

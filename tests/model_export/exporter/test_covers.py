@@ -1,6 +1,7 @@
 import io
 import struct
 import zlib
+from pathlib import Path
 
 import av
 import numpy as np
@@ -10,7 +11,7 @@ from PIL import Image
 from earmark.database.reader import Database
 from earmark.database.verify import verify_database
 from earmark.units import RATE_HZ
-from earmark_export.collection.covers import picture_to_cover
+from earmark_export.collection.covers import front_pictures, picture_to_cover
 from tests.support.databases import paths, snapshot
 from tests.support.exporting import song, write_mp3, write_song
 
@@ -64,6 +65,7 @@ def test_the_embedded_front_cover_comes_before_the_folders_picture(export):
         ("Dusk/a.flac", ["Dusk/scan.png", "Dusk/back.png", "Dusk/._cover.png"], "red"),
         ("Dusk/a.flac", ["Dusk/Scans/dusk_front.png", "Dusk/Scans/page.png"], "red"),
         ("Dusk/CD 2/a.flac", ["Dusk/cover.png"], "red"),
+        ("Dusk/FLAC/Disc One/a.flac", ["Dusk/cover.png"], "red"),
         ("Ana/Dusk/a.flac", ["Ana/folder.png"], None),
         ("Downloads/a.flac", ["Downloads/passport.png"], None),
     ],
@@ -74,6 +76,27 @@ def test_the_likeliest_picture_is_the_cover(export, audio, names, colour):
         (export.music / name).parent.mkdir(exist_ok=True)
         (export.music / name).write_bytes(picture("red" if name == names[0] else "blue"))
     assert colours(export) == [colour]
+
+
+@pytest.mark.parametrize(
+    ("name", "is_front"),
+    [
+        ("Back in Black/Back in Black - Cover.jpg", True),
+        ("1980/back_in_black.jpg", True),
+        ("Dusk/Inside Out - Cover.jpg", True),
+        ("Dusk/Come Back - Cover.jpg", True),
+        ("Ana - Come Back (1999)/Come Back.jpg", True),
+        ("Dusk/CD Cover.jpg", True),
+        ("Back in Black/back.jpg", False),
+        ("Back in Black/Back in Black - Back Cover.jpg", False),
+        ("Dusk/Back - Dusk.jpg", False),
+        ("Dusk/cover_inside_2.jpg", False),
+        ("Dusk/CD back cover.jpg", False),
+        ("CD1/cd.jpg", False),
+    ],
+)
+def test_a_word_of_a_title_is_not_taken_for_a_side_of_the_sleeve(name, is_front):
+    assert bool(front_pictures([Path(name)], or_only=True)) == is_front
 
 
 def test_a_matroska_file_has_its_cover_attached(export):
