@@ -18,7 +18,7 @@ from earmark.errors import EarmarkError
 from earmark.outputs.history import log
 from earmark.outputs.history.query import Query, entries, paged
 from earmark.outputs.history.report import GROUPINGS, Reporter
-from earmark.outputs.history.spreadsheet import history_csv, report_csv
+from earmark.outputs.history.spreadsheet import history_csv, report_csv, tags_of
 from earmark.outputs.store import DamagedError, Store
 from earmark.tables import print_table
 from earmark.text import clock_time, printable
@@ -143,7 +143,7 @@ def _report(ask: _Ask, request: Message, arguments: argparse.Namespace) -> None:
 
 
 def _report_row(group: Message, columns: Iterable[str]) -> tuple[object, ...]:
-    tags = group.get("track", group)
+    tags = tags_of(group)
     return (group["plays"], clock_time(group["played"]), *(tags[name] or "" for name in columns))
 
 

@@ -38,6 +38,7 @@ class Calibration:
     luck: Floats = field(default_factory=lambda: np.zeros(2, np.float32))
     longest_steps: int = SHORT_STEPS
     least_clarity: float = 0.0  # below which a short clip is seldom named
+    size_doubt: float = 1.0  # for each e-fold of rows past `most_rows`
 
     def log_odds(self, features: Floats) -> Floats:
         """Of a match being right, for features shaped (..., features)."""
@@ -55,7 +56,7 @@ class Calibration:
     def to_notes(self, later: "Calibration | None" = None) -> dict[str, Any]:
         """This as a rule 2, and with it a `later` one that has the same cohort."""
         notes = {"rule": 2, "cohort": self.cohort.astype("<f2").tobytes(), **self._rule()}
-        del notes["longest_steps"], notes["least_clarity"]
+        del notes["longest_steps"], notes["least_clarity"], notes["size_doubt"]
         if later:
             notes["clip_thresholds"] = {
                 **self.clip_thresholds,

@@ -58,8 +58,9 @@ class Matcher:
         self.calibration = Calibration.of(library.model)
         self.longest_steps = self.calibration.longest_steps  # of a window that can be judged
         rows = max(1, int(library.starts[-1]))
-        # Past the sizes seen in fitting, twice the rows is twice the chance of luck.
-        self._size_penalty = max(0, math.log(rows / self.calibration.most_rows))
+        # Past the sizes seen in fitting, more rows are more chances of luck.
+        excess = max(0, math.log(rows / self.calibration.most_rows))
+        self._size_penalty = self.calibration.size_doubt * excess
 
     def weigh(self, fingerprints: Fingerprints) -> Heard:
         return weigh(fingerprints, self.calibration.cohort, self.calibration.trust_scale)

@@ -30,6 +30,9 @@ _FOLDS = 4
 _SCALING_CLIPS = 150
 _FEWEST_TRIALS, _FEWEST_LONG_TRIALS = 20, 1000
 _LEAST_THRESHOLD = 2.0
+# Once a match is weighed against rivals from 1,500 rows or more, fifty times the rows did not
+# raise the wrong answers' tail. So a rule fitted on that many keeps only half the doubt.
+_MANY_ROWS, _SIZE_DOUBT = 50_000, 0.5
 _UNCLEAR = 0.3  # the share of the known clips, which are mostly faint, that count as unclear
 
 
@@ -130,6 +133,7 @@ def fit_rule(
         clip_thresholds=clip_thresholds,
         stream_thresholds=stream_thresholds,
         luck=luck,
+        size_doubt=_SIZE_DOUBT if rows >= _MANY_ROWS else 1.0,
         least_clarity=float(np.quantile([t.clarity for t in results if t.is_known], _UNCLEAR)),
         longest_steps=LONG_STEPS if is_long.sum() >= _FEWEST_LONG_TRIALS else SHORT_STEPS,
     )

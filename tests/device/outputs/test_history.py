@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 from earmark.errors import EarmarkError
 from earmark.events import TRACK_FIELDS
 from earmark.outputs.history.query import paged
+from earmark.outputs.history.spreadsheet import report_csv
 from earmark.outputs.timeline import spell_timestamp
 from tests.support.history import EVENING, play, record, seconds, stretch
 
@@ -223,6 +224,7 @@ def test_a_compilation_with_no_album_artist_is_one_album(path):
         ("Tern", 1, None),
         ("Swift", 1, None),
     ]
+    assert ",Various artists,Hits" in list(report_csv(groups, "album"))[1]
 
 
 def test_a_long_report_comes_in_pages_that_agree(path):

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import soxr
@@ -10,6 +12,7 @@ from earmark.fingerprint.model import DEFAULT_MODEL, Model
 from earmark.fingerprint.pipeline import fingerprint_clip
 from earmark.search.calibration import SENSITIVITIES, Calibration
 from earmark.search.library import MemoryLibrary
+from earmark.search.matcher import Matcher
 from earmark.search.pitch import likely_pitches
 from earmark.search.recogniser import Recogniser
 from earmark.units import RATE_HZ, STEPS_PER_ROW, pitch_to_speed
@@ -177,3 +180,11 @@ def test_a_bare_array_of_stereo_integers_at_another_rate_is_a_clip():
 def test_a_file_name_is_no_clip():
     with pytest.raises(EarmarkError, match="stream_file"):
         Recogniser(three_tunes()).identify("clip.wav")
+
+
+def test_four_times_the_rows_of_calibration_halve_the_odds(monkeypatch):
+    library, power = three_tunes(), Spectra().push(music(1, 5, 10))
+    usual = Matcher(library).search(power)
+    rule = replace(Calibration.of(library.model), most_rows=library.starts[-1] / 4)
+    monkeypatch.setattr(Calibration, "of", lambda _: rule)
+    assert Matcher(library).search(power).log_odds == pytest.approx(usual.log_odds - np.log(2))

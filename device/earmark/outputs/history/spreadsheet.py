@@ -23,5 +23,10 @@ def report_csv(groups: Iterable[Message], by: str) -> Iterator[str]:
 def _lines(columns: Sequence[str], records: Iterable[Message]) -> Iterator[str]:
     yield f"{','.join(columns)}\r\n"
     for record in records:
-        fields = record.get("track", {}) | record
-        yield f"{spreadsheet_row(map(fields.get, columns))}\r\n"
+        yield f"{spreadsheet_row(map(tags_of(record).get, columns))}\r\n"
+
+
+def tags_of(record: Message) -> Message:
+    """A play's or a group's fields, with its track's, as people read them."""
+    various = {"artist": "Various artists"} if record.get("various") else {}
+    return {**record.get("track", {}), **record, **various}
