@@ -84,6 +84,7 @@ def moves_with(heard: Heard, found: Alignments, index: int) -> bool:
     """
     steps = np.rint(found.places(index)).astype(np.int64)
     inside = (steps >= 0) & (steps < len(heard)) & found.rows[index].any(axis=1)
+    inside &= found.row_steps[index] > 0  # any two sounds begin alike, out of nothing
     steps, stored = steps[inside], found.rows[index][inside]
     if not (trust := heard.trust[steps]).any():
         return False

@@ -224,7 +224,7 @@ def test_a_compilation_with_no_album_artist_is_one_album(path):
         ("Tern", 1, None),
         ("Swift", 1, None),
     ]
-    assert ",Various artists,Hits" in list(report_csv(groups, "album"))[1]
+    assert '"Various artists","Hits"' in list(report_csv(groups, "album"))[1]
 
 
 def test_a_long_report_comes_in_pages_that_agree(path):
