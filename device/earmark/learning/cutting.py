@@ -193,10 +193,11 @@ def _extent(salience: Floats, levels: Floats, is_music: np.ndarray) -> tuple[flo
     # A sound in the room may have notes too, but it stays near the floor.
     floor_db, usual_db = np.quantile(levels, [_FLOOR_SHARE, 0.5])
     is_loud &= levels > min(floor_db + _FLOOR_DB, usual_db - 2 * _QUIET_DB)
-    is_plain = _by_cell(is_music, len(salience)) & is_loud
+    in_music = _by_cell(is_music, len(salience))
+    is_plain = in_music & is_loud
     is_plain &= levels > min(floor_db + _QUIET_DB, usual_db - _QUIET_DB)
     held = sliding_window_view(is_plain, _PLAIN_CELLS).all(axis=1)
-    first, last = np.flatnonzero(held if held.any() else _by_cell(is_music, len(salience)))[[0, -1]]
+    first, last = np.flatnonzero(held if held.any() else in_music)[[0, -1]]
     lulls = np.concatenate([[-1], np.flatnonzero(~is_loud), [len(salience)]])
     start, stop = lulls[lulls < first][-1] + 1, lulls[lulls > last][0]
     longest = _LONGEST_INTRO_S / _CELL_S

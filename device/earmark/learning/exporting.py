@@ -47,7 +47,8 @@ def is_export_owed(records: Records) -> bool:
 
 def export(records: Records, databases: Sequence[Path]) -> list[str]:
     """With the model of the first of `databases`. Returns what was found wrong in the files."""
-    sides, bare = records.sides(), records.without_sheets()
+    sides = records.sides()
+    bare = sorted(records.audio_files() - {side.audio for side in sides})
     # A catalogue keeps the tracks of a folder that has gone, so a moved or copied one starts anew.
     catalogue = f"catalogue-{zlib.crc32(os.fsencode(records.music.resolve())):08x}.sqlite"
     for file in records.folder.glob("catalogue-????????.sqlite*"):

@@ -44,11 +44,11 @@ class Side:
     first_number: int
     tracks: tuple[Cut, ...]
     remarks: tuple[str, ...] = ()  # lines that a person has added, such as REM DATE
-    renamed: Path | None = None  # its audio, if a person has named the two files differently
+    named_audio: Path | None = None  # the file that its sheet names, if that is there
 
     @property
     def audio(self) -> Path:
-        return self.renamed or self.sheet.with_suffix(".flac")
+        return self.named_audio or self.sheet.with_suffix(".flac")
 
     @property
     def id(self) -> str:
@@ -90,8 +90,8 @@ class Records:
         sides = filter(lambda side: side.audio.exists(), map(_read_sheet, sheets))
         return sorted(sides, key=lambda side: (fold(side.sheet.parent.name), side.first_number))
 
-    def without_sheets(self) -> list[Path]:
-        return sorted(set(self.music.glob("[!.]*/*.flac")) - {side.audio for side in self.sides()})
+    def audio_files(self) -> set[Path]:
+        return set(self.music.glob("[!.]*/*.flac"))
 
     def side(self, side_id: object) -> Side:
         """The id is only ever compared, so it cannot lead out of the folder."""
