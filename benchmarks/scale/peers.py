@@ -31,12 +31,14 @@ class Searched(Database):
     def __init__(self, folder: Path, peer: str) -> None:
         super().__init__(folder)
         searches = {"exhaustive": _exhaustive, "faiss": _faiss}
-        self._search = searches[peer](self) if peer in searches else super().neighbours
+        self._peer = searches[peer](self) if peer in searches else None
         self.cpu_s, self.vectors = 0.0, 0
 
-    def neighbours(self, vectors: Floats, count: int) -> tuple[Ints, Floats]:
+    def neighbours(self, vectors: Floats, count: int, reach: float = 1.0) -> tuple[Ints, Floats]:
         began = time.process_time()
-        found = self._search(vectors, count)
+        found = (
+            self._peer(vectors, count) if self._peer else super().neighbours(vectors, count, reach)
+        )
         self.cpu_s += time.process_time() - began
         self.vectors += len(vectors)
         return found

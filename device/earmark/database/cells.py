@@ -4,6 +4,7 @@ Rows are grouped in cells, each around a centroid. A row's code names, for each 
 difference from the centroid, the nearest of 256 codewords.
 """
 
+import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -60,7 +61,7 @@ class CellSegment:
         sizes = self._sizes * self._entry.itemsize
         self._places = np.stack([running_total(sizes)[:-1], sizes, cells["crc"]], axis=1)
 
-    def search(self, vectors: Floats, count: int) -> tuple[Ints, Floats]:
+    def search(self, vectors: Floats, count: int, reach: float) -> tuple[Ints, Floats]:
         """Up to `count` row numbers and cosines for each of up to `group_size` vectors."""
         columns = np.zeros((len(self._codebook) * self._codebook.shape[2], self.group_size), "f")
         columns[: vectors.shape[1], : len(vectors)] = vectors.T
@@ -68,7 +69,7 @@ class CellSegment:
         sliced = columns.reshape(len(self._codebook), -1, self.group_size)
         tables = (self._codebook @ sliced).round().astype(np.int16)
 
-        cells = self._choose(nearness[:, : len(vectors)])
+        cells = self._choose(nearness[:, : len(vectors)], reach)
         ends = np.cumsum(self._sizes[cells]) * self._entry.itemsize
         batches = np.split(cells, np.flatnonzero(np.diff(ends // _BATCH_BYTES)) + 1)
         scored = [self._score(batch, nearness, tables) for batch in batches]
@@ -80,13 +81,13 @@ class CellSegment:
         for _ in self._read(np.arange(len(self._sizes))):
             pass
 
-    def _choose(self, nearness: Floats) -> Ints:
+    def _choose(self, nearness: Floats, reach: float) -> Ints:
         """The cells nearest to any of the vectors, in the order in which they lie on disk."""
-        vectors = nearness.shape[1]
+        shares = nearness.shape[1] * reach
         # By angle: a loose cell has a short centroid, yet its rows are as long as any.
         cosines = np.ascontiguousarray((nearness / self._lengths).T).max(axis=0)
-        cells = np.argsort(-cosines)[: self._probes * vectors]
-        return np.sort(cells[np.cumsum(self._sizes[cells]) <= _MOST_ROWS_PER_VECTOR * vectors])
+        cells = np.argsort(-cosines)[: math.ceil(self._probes * shares)]
+        return np.sort(cells[np.cumsum(self._sizes[cells]) <= _MOST_ROWS_PER_VECTOR * shares])
 
     def _score(
         self, cells: Ints, nearness: Floats, tables: NDArray[np.int16]

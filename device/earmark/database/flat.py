@@ -21,7 +21,7 @@ class FlatSegment:
         if len(self._numbers) != len(self._vectors):
             raise Damaged("its arrays disagree")
 
-    def search(self, vectors: Floats, count: int) -> tuple[Ints, Floats]:
+    def search(self, vectors: Floats, count: int, _reach: float) -> tuple[Ints, Floats]:
         """Up to `count` row numbers and cosines for each of up to `group_size` vectors.
 
         Rows _HEATS apart compete in a heat, and only its winner can be chosen. That spares keeping

@@ -33,13 +33,13 @@ class Segment:
             else FlatSegment(pack, dimensions)
         )
 
-    def search(self, vectors: Floats, count: int) -> tuple[Ints, Floats]:
+    def search(self, vectors: Floats, count: int, reach: float) -> tuple[Ints, Floats]:
         """Rows as the database numbers them, and cosines; both -1 where there are too few."""
         numbers = np.full((len(vectors), count), self._starts[-1])
         cosines = np.empty((len(vectors), count), np.float32)
         for start in range(0, len(vectors), self._searcher.group_size):
             group = slice(start, start + self._searcher.group_size)
-            found, scores = self._searcher.search(vectors[group], count)
+            found, scores = self._searcher.search(vectors[group], count, reach)
             numbers[group, : found.shape[1]], cosines[group, : found.shape[1]] = found, scores
         members = np.searchsorted(self._starts, numbers, side="right") - 1
         starts = self._database_starts[members]
@@ -52,13 +52,15 @@ class Segment:
         self._searcher.check()
 
 
-def search(segments: Sequence[Segment], vectors: Floats, count: int) -> tuple[Ints, Floats]:
+def search(
+    segments: Sequence[Segment], vectors: Floats, count: int, reach: float
+) -> tuple[Ints, Floats]:
     rows = np.full((len(vectors), count), -1, np.int64)
     cosines = np.full((len(vectors), count), -1, np.float32)
     audible = np.flatnonzero(vectors.any(axis=1) & np.isfinite(vectors).all(axis=1))
     if count and len(audible):
         heard = vectors[audible].astype(np.float32, copy=False)
-        found = zip(*(segment.search(heard, count) for segment in segments), strict=True)
+        found = zip(*(segment.search(heard, count, reach) for segment in segments), strict=True)
         every_row, every_cosine = (np.concatenate(parts, axis=1) for parts in found)
         rows[audible], cosines[audible] = best_of(every_row, every_cosine, count)
     return rows, cosines

@@ -109,9 +109,9 @@ class Database:
             self._damage.note(shards.file_of(track), cause)
         return rows
 
-    def neighbours(self, vectors: Floats, count: int) -> tuple[Ints, Floats]:
+    def neighbours(self, vectors: Floats, count: int, reach: float = 1.0) -> tuple[Ints, Floats]:
         """Most thorough where successive vectors are from successive steps."""
-        return index.search(self._contents.segments, vectors, count)
+        return index.search(self._contents.segments, vectors, count, reach)
 
     def attachment(self, name: str) -> Path | None:
         """Its path, if it is there and of the right size. Only `db verify` checks its content."""

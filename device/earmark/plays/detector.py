@@ -9,19 +9,20 @@ import numpy as np
 from earmark.plays.buffer import FingerprintBuffer
 from earmark.plays.follower import ROW_DOUBT, Follower
 from earmark.search.alignment import align
-from earmark.search.heard import Heard
+from earmark.search.heard import SKIMMING, USUAL, Effort, Heard
 from earmark.search.library import Library
 from earmark.search.matcher import NEARLY, Matcher, Verdict, odds_of
 from earmark.search.pitch import PROMISING, best_pitch, likely_pitches, plays_true, scout
 from earmark.search.voting import Candidates
-from earmark.units import STEP_S
+from earmark.units import FRAMES_PER_STEP, STEP_S
 
 # A short window answers soon, and a long one hears through a crowd. Each is so many steps long,
 # and is due every so many blocks: 2, 4, 10, 30 and 60 seconds.
 _SHORT_WINDOWS = {22: 1, 44: 2, 108: 4}
 _WINDOWS = _SHORT_WINDOWS | {323: 16, 646: 32}
-_IDLE_WINDOWS = _WINDOWS | {steps: 2 * period for steps, period in _SHORT_WINDOWS.items()}
+_IDLE_SLOWING, _SKIMMING_SLOWING = 2, 4  # of the short windows
 _FEWEST_STEPS = 12
+_PIERCING_STEPS = 108  # fewer do not hear music that talk has drowned
 
 _PROBE_BLOCKS = 10
 _EAGER_PROBES, _EAGER_PERIOD = 3, 9  # after a play or a rest, when a new record is likeliest
@@ -31,7 +32,6 @@ _CLEAR_STRENGTH = 3.0  # a weaker match is too vague about its pitch
 _SAME_PITCH = 0.045
 _FORGETTING_BLOCKS = 54  # twenty seconds, after which a deck's last pitch is no longer assumed
 
-_LARGE_ROWS = 250_000  # about 500 tracks, where the index becomes most of the work
 _ALERT_BLOCKS = 27  # ten seconds
 _WAKING_ODDS = 2.0  # no threshold is lower, so an idle search alone never announces a play
 _STEPS_TRIED = 3  # by each candidate of an alignment
@@ -98,13 +98,13 @@ class Context:
 class Detector:
     """Asks of each block whether its windows match, and now and then tries other pitches.
 
-    Ten fruitless seconds make it ask half as often, and skim a large library, until something
+    Ten fruitless seconds make it ask less often, and skim a large library, until something
     looks like a match.
     """
 
     def __init__(self, matcher: Matcher) -> None:
         self._matcher = matcher
-        self._is_large = matcher.library.starts[-1] > _LARGE_ROWS
+        self._skims = matcher.glancing == SKIMMING
         self._block = self._probes = self._probed_at = 0
         self._tuned_at = -_TUNING_PERIOD // 2
         self._alert_until = _ALERT_BLOCKS
@@ -141,17 +141,28 @@ class Detector:
 
     def _in_due_windows(self, buffer: FingerprintBuffer, context: Context) -> Detection | None:
         if self._is_idle:
-            due = [steps for steps, period in _IDLE_WINDOWS.items() if self._block % period == 0]
-            glimpse = self._best(buffer, context, due, skim=self._is_large)
+            due = self._due(_SKIMMING_SLOWING if self._skims else _IDLE_SLOWING)
+            hopeful = [steps for steps in due if not self._is_hopeless(buffer, steps)]
+            glimpse = self._best(buffer, context, hopeful, self._matcher.glancing)
             if _odds(glimpse) < _WAKING_ODDS:
                 return glimpse
             self._alert_until = self._block + _ALERT_BLOCKS
             return self._best(buffer, context, [*_SHORT_WINDOWS, *due])
-        due = [steps for steps, period in _WINDOWS.items() if self._block % period == 0]
-        return self._best(buffer, context, due)
+        return self._best(buffer, context, self._due())
+
+    def _due(self, slowing: int = 1) -> list[int]:
+        periods = _WINDOWS | {steps: slowing * period for steps, period in _SHORT_WINDOWS.items()}
+        return [steps for steps, period in periods.items() if self._block % period == 0]
+
+    def _is_hopeless(self, buffer: FingerprintBuffer, steps: int) -> bool:
+        return steps < _PIERCING_STEPS and self._matcher.is_drowned(buffer.heard[-steps:])
 
     def _best(
-        self, buffer: FingerprintBuffer, context: Context, windows: list[int], *, skim: bool = False
+        self,
+        buffer: FingerprintBuffer,
+        context: Context,
+        windows: list[int],
+        effort: Effort = USUAL,
     ) -> Detection | None:
         fresh = int((buffer.end_s - context.since_s) / STEP_S) - 1
         longest = min(len(buffer.heard), fresh, self._matcher.longest_steps)
@@ -159,7 +170,7 @@ class Detector:
         favoured, tempo = (lost.track, round(lost.speed, 2)) if lost else (None, None)
         for steps in sorted({min(steps, longest) for steps in windows}):
             if steps >= _FEWEST_STEPS:
-                verdict = buffer.judge(steps, tempo=tempo, favoured=favoured, skim=skim)
+                verdict = buffer.judge(steps, tempo=tempo, favoured=favoured, effort=effort)
                 best = max(best, _placed(verdict, buffer, steps), key=_odds)
         return best
 
@@ -172,22 +183,23 @@ class Detector:
         if not (is_sure or is_promising or is_probing):
             return
         matcher, power = self._matcher, buffer.power(_PROBE_BLOCKS)
-        leads = []
+        pitches: list[float | None] = []
         if is_sure or is_promising:
             self._tuned_at = self._block
             near = matcher.search(power, buffer.pitch)
             least = _CLEAR_STRENGTH if is_sure else PROMISING
             is_same = near and best and near.track == best.verdict.track
             if near and is_same and near.strength >= least and not plays_true(power, near):
-                leads.append(near)
+                pitches.append(best_pitch(matcher, power, near))
         if is_probing:
             self._probes, self._probed_at = self._probes + 1, self._block
-            pitches = [p for p in (0.0, *likely_pitches(power)) if abs(p - buffer.pitch) > 0.1]
-            far = scout(matcher, power, pitches)
-            if far and far.strength >= PROMISING:
-                leads.append(far)
-        for lead in leads:
-            if abs((pitch := best_pitch(matcher, power, lead)) - buffer.pitch) > _SAME_PITCH:
+            is_drowned = matcher.is_drowned(buffer.heard[-len(power) // FRAMES_PER_STEP :])
+            likely = (0.0, *likely_pitches(power, is_drowned=is_drowned))
+            pitches.append(
+                scout(matcher, power, [p for p in likely if abs(p - buffer.pitch) > 0.1])
+            )
+        for pitch in pitches:
+            if pitch is not None and abs(pitch - buffer.pitch) > _SAME_PITCH:
                 yield pitch
 
     def _probe_period(self, context: Context) -> int:
@@ -195,7 +207,7 @@ class Detector:
             return _EAGER_PERIOD
         if context.is_music is False:
             return _TALK_PERIOD
-        return _SKIMMING_PERIOD if self._is_idle and self._is_large else _MUSIC_PERIOD
+        return _SKIMMING_PERIOD if self._is_idle and self._skims else _MUSIC_PERIOD
 
 
 def _places_better(again: Detection, sure: Detection | None) -> bool:

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from earmark.database.ranking import best_of
 from earmark.search.alignment import WORST_ROW, Alignments
-from earmark.search.heard import Heard, Neighbours
+from earmark.search.heard import USUAL, Heard, Neighbours
 from earmark.units import STEPS_PER_ROW, Doubles, Floats, Ints
 
 RULE_1_FEATURES, RULE_2_FEATURES = 28, 37
@@ -57,13 +58,15 @@ def gather_evidence(
     ratios = np.maximum(heard.log_ratios(cosines, nearest), WORST_ROW)
     cosine, chance = weights @ cosines, heard.chance[nearest] / trust
     first, stop = starts[alignments.tracks[chosen] :][:2]
-    near = neighbours.rows[nearest]
+    near, near_cosines = best_of(
+        neighbours.rows[nearest], neighbours.cosines[nearest], USUAL.neighbours
+    )
     is_own = (near >= first) & (near < stop)
     rivals, moving_rivals = (
         _rivals(alignments, scores, chosen)
         for scores in (alignments.scores, alignments.moving_scores)
     )
-    near_cosines = np.where(near >= 0, neighbours.cosines[nearest], 0)
+    near_cosines = np.where(near >= 0, near_cosines, 0)
     heard_mean, stored_mean = weights @ vectors, weights @ stored
     heard_moves, stored_moves = vectors - heard_mean, stored - stored_mean
     agreement = _agreement(heard_moves, stored_moves, weights)

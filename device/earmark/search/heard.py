@@ -1,15 +1,33 @@
 """Heard fingerprints, with all that is worked out once for each step."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
 
 from earmark.fingerprint.pipeline import Fingerprints, Series
+from earmark.search.library import Library
 from earmark.units import Floats, Ints
 
-NEIGHBOURS = 32
-_POOLED_STEPS, _SKIMMED_STEPS = 2, 4
+
+class Effort(NamedTuple):
+    """How hard a search looks."""
+
+    pooled_steps: int = 2  # successive steps are so alike that they can share their neighbours
+    neighbours: int = 32
+    reach: float = 1.0  # as `Library.neighbours` has it
+    leaders: int | None = 3  # the candidates checked before a window may be given up, if ever
+
+    def serves(self, other: "Effort") -> bool:
+        """Whether the neighbours that it found can stand in for the other's."""
+        return self.neighbours == other.neighbours and self.reach >= other.reach
+
+
+USUAL = Effort()
+SKIMMING = Effort(pooled_steps=4, reach=1 / 3)
+THOROUGH = Effort(neighbours=128, leaders=16)  # a faint track is seldom among the very nearest
 
 
 @dataclass(frozen=True)
@@ -46,21 +64,17 @@ def weigh(fingerprints: Fingerprints, cohort: Floats, trust_scale: float) -> Hea
     return Heard(fingerprints.vectors, trust, fingerprints.clarity, chance)
 
 
-def look_up(
-    find: Callable[[Floats, int], tuple[Ints, Floats]], heard: Heard, *, skim: bool = False
-) -> Neighbours:
-    """Ask `find`, such as `Library.neighbours`, once for each run of steps in `pooled`."""
-    vectors, runs = pooled(heard, skim=skim)
-    rows, cosines = find(vectors, NEIGHBOURS)
-    return Neighbours(rows[runs], cosines[runs])
+def look_up(library: Library, windows: Sequence[Heard], effort: Effort) -> list[Neighbours]:
+    """Each window's neighbours. They are asked for together, which is quicker than in turn."""
+    vectors, runs = zip(*(pooled(heard, effort) for heard in windows), strict=True)
+    rows, cosines = library.neighbours(np.concatenate(vectors), effort.neighbours, effort.reach)
+    firsts = accumulate(map(len, vectors), initial=0)
+    asked = [first + each for first, each in zip(firsts, runs, strict=False)]
+    return [Neighbours(rows[each], cosines[each]) for each in asked]
 
 
-def pooled(heard: Heard, *, skim: bool = False) -> tuple[Floats, Ints]:
-    """The mean direction of each run of steps, and the run that each step is in.
-
-    Successive steps are so alike that two can share their neighbours, or four when skimming.
-    """
-    length = _SKIMMED_STEPS if skim else _POOLED_STEPS
-    sums = np.add.reduceat(heard.vectors, np.arange(0, len(heard), length))
+def pooled(heard: Heard, effort: Effort) -> tuple[Floats, Ints]:
+    """The mean direction of each run of steps, and the run that each step is in."""
+    sums = np.add.reduceat(heard.vectors, np.arange(0, len(heard), effort.pooled_steps))
     lengths = np.linalg.norm(sums, axis=1, keepdims=True).clip(min=1e-6)
-    return sums / lengths, np.arange(len(heard)) // length
+    return sums / lengths, np.arange(len(heard)) // effort.pooled_steps

@@ -30,10 +30,11 @@ class Library(Protocol):
     def rows(self, track: int, start: int, stop: int) -> Floats:
         """Rows `start` to `stop` of one track, both within it. Unreadable rows are zero."""
 
-    def neighbours(self, vectors: Floats, count: int) -> tuple[Ints, Floats]:
+    def neighbours(self, vectors: Floats, count: int, reach: float = 1.0) -> tuple[Ints, Floats]:
         """About the `count` rows nearest to each vector, and estimates of their cosines.
 
         Both are shaped (len(vectors), count), in no order. Where there are too few, the row is -1.
+        An index that reads only some of its rows reads `reach` times as many as usual.
         """
 
 
@@ -57,7 +58,7 @@ class MemoryLibrary:
     def rows(self, track: int, start: int, stop: int) -> Floats:
         return self.all_rows[self.starts[track] + start : self.starts[track] + stop]
 
-    def neighbours(self, vectors: Floats, count: int) -> tuple[Ints, Floats]:
+    def neighbours(self, vectors: Floats, count: int, reach: float = 1.0) -> tuple[Ints, Floats]:
         return nearest(self.all_rows @ vectors.T, count)
 
 
@@ -95,10 +96,10 @@ class JoinedLibrary:
         part, track = self._locate(track)
         return part.rows(track, start, stop)
 
-    def neighbours(self, vectors: Floats, count: int) -> tuple[Ints, Floats]:
+    def neighbours(self, vectors: Floats, count: int, reach: float = 1.0) -> tuple[Ints, Floats]:
         every_row, every_cosine = [], []
         for part, first in zip(self._parts, self.starts[self._first_tracks[:-1]], strict=True):
-            rows, cosines = part.neighbours(vectors, count)
+            rows, cosines = part.neighbours(vectors, count, reach)
             every_row.append(np.where(rows < 0, -1, rows + first))
             every_cosine.append(cosines)
         return best_of(np.hstack(every_row), np.hstack(every_cosine), count)

@@ -9,16 +9,17 @@ from earmark.fingerprint.pipeline import Fingerprints, fingerprint_clip
 from earmark.search.alignment import Alignments, align, fit_tempo, moves_with
 from earmark.search.calibration import SHORT_STEPS, Calibration
 from earmark.search.evidence import Evidence, gather_evidence
-from earmark.search.heard import Heard, Neighbours, look_up, weigh
+from earmark.search.heard import SKIMMING, USUAL, Effort, Heard, Neighbours, look_up, weigh
 from earmark.search.library import Library
 from earmark.search.voting import vote
 from earmark.units import STEP_S, Floats, pitch_to_speed
 
 NEARLY = 0.7  # of the best score, which is enough for a favoured track or place
 _RIVALLING, _MOST_RIVALS = 0.5, 6
-_LEADERS = 3  # of the candidates
 _TIED = 0.995  # a loop that repeats exactly is placed at its first time round
 _HIGHEST_CONFIDENCE = 0.9999  # calibration sees too few clips to vouch for more
+_LARGE_ROWS = 250_000  # about 500 tracks, where the index becomes most of the work
+_DROWNED = 0.82  # of the least clarity. Talk alone is below it, and one in a hundred sure matches.
 
 # Most music plays true, and each other pitch or tempo is another try at luck. In log-odds:
 _PITCH_DOUBT, _TEMPO_DOUBT = 2.0, 2.5
@@ -58,6 +59,7 @@ class Matcher:
         self.calibration = Calibration.of(library.model)
         self.longest_steps = self.calibration.longest_steps  # of a window that can be judged
         rows = max(1, int(library.starts[-1]))
+        self.glancing = SKIMMING if rows > _LARGE_ROWS else USUAL  # for what will seldom match
         # Past the sizes seen in fitting, more rows are more chances of luck.
         excess = max(0, math.log(rows / self.calibration.most_rows))
         self._size_penalty = self.calibration.size_doubt * excess
@@ -73,13 +75,17 @@ class Matcher:
         """Whether there is little enough noise for a few seconds to tell a track."""
         return heard.mean_clarity() >= self.calibration.least_clarity
 
-    def neighbours(self, heard: Heard, *, skim: bool = False) -> Neighbours:
-        return look_up(self.library.neighbours, heard, skim=skim)
+    def is_drowned(self, heard: Heard) -> bool:
+        """Whether any music is so far below the noise that only a long window could tell it."""
+        return heard.mean_clarity() < _DROWNED * self.calibration.least_clarity
 
-    def search(self, power: Floats, pitch: float = 0.0, *, skim: bool = False) -> Verdict | None:
+    def neighbours(self, heard: Heard, effort: Effort = USUAL) -> Neighbours:
+        return look_up(self.library, [heard], effort)[0]
+
+    def search(self, power: Floats, pitch: float = 0.0) -> Verdict | None:
         """Hear a clip, and judge it."""
         heard = self.hear(power, pitch)
-        return self.judge(heard, self.neighbours(heard, skim=skim), pitch=pitch)
+        return self.judge(heard, self.neighbours(heard), pitch=pitch)
 
     def judge(
         self,
@@ -90,6 +96,7 @@ class Matcher:
         tempo: float | None = None,
         favoured: int | None = None,
         expected: bool = False,
+        effort: Effort = USUAL,
     ) -> Verdict | None:
         """The best alignment anywhere, for steps heard at `pitch`, unless none could be right.
 
@@ -98,7 +105,15 @@ class Matcher:
         """
         usual = (tempo or pitch_to_speed(pitch), 1.0)
         cohort = self.calibration.cohort
-        found = examine(self.library, heard, neighbours, cohort, usual=usual, favoured=favoured)
+        found = examine(
+            self.library,
+            heard,
+            neighbours,
+            cohort,
+            usual=usual,
+            favoured=favoured,
+            leaders=effort.leaders,
+        )
         if found is None:
             return None
         alignments, chosen, evidence = found
@@ -141,26 +156,26 @@ def examine(
     *,
     usual: tuple[float, float],
     favoured: int | None = None,
-    give_up: bool = True,
+    leaders: int | None,
 ) -> tuple[Alignments, int, Evidence] | None:
     """All of a search but the accept rule: the alignments, the chosen one, and its evidence.
 
     `usual` holds the tempo that is expected, and another that would be no surprise. Most
-    windows match nothing, and unless told not to `give_up`, this finds that out from the leaders.
+    windows match nothing, which this finds out from the `leaders`. With None it never gives up.
     """
     candidates = vote(heard, neighbours, library.starts, tempo=usual[0])
     if not len(candidates):
         return None
-    alignments = align(library, heard, candidates[:_LEADERS])
-    if give_up and not moves_with(heard, alignments, int(_merits(heard, alignments).argmax())):
+    alignments = align(library, heard, candidates[:leaders])
+    if leaders and not moves_with(heard, alignments, int(_merits(heard, alignments).argmax())):
         return None
-    if len(candidates) > _LEADERS:
-        alignments += align(library, heard, candidates[_LEADERS:])
+    if len(candidates) > len(alignments):
+        alignments += align(library, heard, candidates[leaders:])
     merits = _merits(heard, alignments) - _TEMPO_DOUBT * (alignments.tempi != usual[0])
     chosen = _choose(alignments, merits, favoured)
     doubt = _vagueness(float(alignments.cosines[chosen]), len(heard))
     alignments = fit_tempo(heard, alignments, chosen, usual, doubt=doubt)
-    if give_up and not moves_with(heard, alignments, chosen):
+    if leaders and not moves_with(heard, alignments, chosen):
         return None
     evidence = gather_evidence(heard, neighbours, alignments, chosen, library.starts, cohort)
     return (alignments, chosen, evidence) if evidence else None

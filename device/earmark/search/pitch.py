@@ -1,6 +1,6 @@
 """Finds the pitch at which a record is played. A fingerprint finds its track 0.25 semitones off."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
@@ -9,9 +9,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from earmark.search.alignment import align, vertex
+from earmark.search.heard import Effort, look_up
 from earmark.search.matcher import Matcher, Verdict, odds_of
-from earmark.search.voting import Candidates
-from earmark.units import FRAME_LENGTH, FRAMES_PER_STEP, RATE_HZ, STEP_S, STEPS_PER_ROW, Floats
+from earmark.search.voting import Candidates, vote
+from earmark.units import (
+    FRAME_LENGTH,
+    FRAMES_PER_STEP,
+    RATE_HZ,
+    STEP_S,
+    STEPS_PER_ROW,
+    Floats,
+    pitch_to_speed,
+)
 
 PROMISING = -2.0  # log-odds at which a better pitch could still make a match
 
@@ -24,8 +33,7 @@ _IN_TUNE, _WELL_IN_TUNE = 0.15, 0.08
 _SPACING = 0.5
 _NEAREST, _FARTHEST = 0.2, 1.65  # a deck at -8% is 1.44 semitones low
 _SCOUTED_FRAMES = 26 * FRAMES_PER_STEP
-_LARGE_ROWS = 250_000  # about 500 tracks, where the index becomes most of the work
-_FOUND = 8.0  # log-odds at which no other pitch need be scouted
+_SCOUTING = Effort(leaders=None)  # a held chord barely moves in so short a time
 
 _TRUE_WITHIN = 0.06
 _TIMED_FRAMES = 96 * FRAMES_PER_STEP  # over which a speed 0.5% off shows in the tempo
@@ -65,35 +73,40 @@ def _circle() -> NDArray[np.complex128]:
     return np.divide(turns, np.sqrt(centres_hz), dtype=np.complex128)
 
 
-def likely_pitches(power: Floats, *, is_clear: bool = True) -> list[float]:
-    """The pitches worth trying once the true one has failed, likeliest first.
+def likely_pitches(power: Floats, *, is_drowned: bool = False) -> list[float]:
+    """The pitches worth trying once the true one has failed.
 
     Nearly all records are in tune. So what sounds in tune is most likely a whole semitone off.
-    What is neither clear, as `Matcher.is_clear` has it, nor in any tuning, is not worth trying.
+    What is in no tuning, and drowned as `Matcher.is_drowned` has it, is not worth trying.
     """
     semitones, salience = tuning(power)
-    if salience < _SALIENT and not is_clear:
+    if salience < _SALIENT and is_drowned:
         return []
-    is_in_tune = salience >= _SALIENT and abs(semitones) < _IN_TUNE
-    strides = np.array([-2, 2, -1, 1] if is_in_tune else [0, -2, 2, -4, 4, -1, 1, -3, 3])
-    pitches = (semitones + _SPACING * strides).round(2).tolist()
+    most = 2 if salience >= _SALIENT and abs(semitones) < _IN_TUNE else 4
+    pitches = (semitones + _SPACING * np.arange(-most, most + 1)).round(2).tolist()
     return [pitch for pitch in pitches if _NEAREST < abs(pitch) < _FARTHEST]
 
 
-def scout(matcher: Matcher, power: Floats, pitches: Iterable[float]) -> Verdict | None:
-    """The best verdict at any of `pitches`. It rests on the middle of `power`, but spans it all."""
-    start = max(0, len(power) - _SCOUTED_FRAMES) // 2 // FRAMES_PER_STEP
-    middle = power[start * FRAMES_PER_STEP :][:_SCOUTED_FRAMES]
-    best, skim = None, bool(matcher.library.starts[-1] > _LARGE_ROWS)
-    for pitch in pitches:
-        best = max(best, matcher.search(middle, pitch, skim=skim), key=_strength)
-        if _strength(best) >= _FOUND:
-            break
-    return best and _moved(best, -start)
+def scout(matcher: Matcher, power: Floats, pitches: Sequence[float]) -> float | None:
+    """The pitch, near one of `pitches`, at which the middle of `power` promises a match.
 
-
-def _strength(verdict: Verdict | None) -> float:
-    return verdict.strength if verdict else -np.inf
+    Votes alone tell the right pitch from the wrong ones, so only that one is judged.
+    """
+    if not pitches:
+        return None
+    start = max(0, len(power) - _SCOUTED_FRAMES) // 2 // FRAMES_PER_STEP * FRAMES_PER_STEP
+    middle = power[start:][:_SCOUTED_FRAMES]
+    windows = [matcher.hear(middle, pitch) for pitch in pitches]
+    found = look_up(matcher.library, windows, matcher.glancing)
+    leads = [
+        vote(heard, neighbours, matcher.library.starts, tempo=pitch_to_speed(pitch)).leads
+        for heard, neighbours, pitch in zip(windows, found, pitches, strict=True)
+    ]
+    best = np.argmax([each.max(initial=0) for each in leads])
+    verdict = matcher.judge(windows[best], found[best], pitch=pitches[best], effort=_SCOUTING)
+    return (
+        best_pitch(matcher, middle, verdict) if verdict and verdict.strength >= PROMISING else None
+    )
 
 
 def best_pitch(matcher: Matcher, power: Floats, verdict: Verdict) -> float:

@@ -11,9 +11,10 @@ from earmark.audio.arrays import ArrayConditioner
 from earmark.events import Match
 from earmark.fingerprint.mclt import Spectra
 from earmark.search.calibration import SHORT_STEPS, Sensitivity
+from earmark.search.heard import THOROUGH, USUAL
 from earmark.search.library import Library
 from earmark.search.matcher import Matcher, Verdict, odds_of
-from earmark.search.pitch import PROMISING, best_pitch, likely_pitches, refine, scout
+from earmark.search.pitch import PROMISING, likely_pitches, refine, scout
 from earmark.search.stream import HeardStream
 from earmark.units import FRAME_LENGTH, FRAMES_PER_STEP, RATE_HZ, STEP_S, Floats
 
@@ -74,7 +75,8 @@ class Recogniser:
                 yield tries, start, self._at_any_pitch(recent, stream, stream.steps - start)
             steps = min(stream.steps, self._matcher.longest_steps)
             if steps > SHORT_STEPS and (is_last or tries % _LONG_PERIOD == 1):
-                yield next(long_tries), stream.steps - steps, stream.judge(steps)
+                effort = USUAL if self._matcher.is_clear(stream.heard[-steps:]) else THOROUGH
+                yield next(long_tries), stream.steps - steps, stream.judge(steps, effort=effort)
 
     def _at_any_pitch(self, power: Floats, stream: HeardStream, steps: int) -> Verdict | None:
         """The verdict on `power`, which a stream's newest `steps` heard at the true pitch."""
@@ -83,10 +85,8 @@ class Recogniser:
             verdict = refine(matcher, power, verdict)
         if odds_of(verdict) >= self._threshold:
             return verdict
-        pitches = likely_pitches(power, is_clear=matcher.is_clear(stream.heard[-steps:]))
-        scouted = scout(matcher, power, pitches)
-        if scouted and scouted.strength >= PROMISING:
-            pitch = best_pitch(matcher, power, scouted)
+        pitches = likely_pitches(power, is_drowned=matcher.is_drowned(stream.heard[-steps:]))
+        if (pitch := scout(matcher, power, pitches)) is not None:
             verdict = max(verdict, matcher.search(power, pitch), key=odds_of)
         return verdict
 

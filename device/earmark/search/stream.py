@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from earmark.fingerprint.pipeline import Fingerprinter, Fingerprints
-from earmark.search.heard import Heard, Neighbours
+from earmark.search.heard import USUAL, Effort, Heard, Neighbours
 from earmark.search.matcher import Matcher, Verdict
 from earmark.units import FRAME_LENGTH, Floats
 
@@ -26,7 +26,7 @@ class HeardStream:
         self.heard: Heard = matcher.weigh(self._fingerprinter.push(nothing))
         self._neighbours: Neighbours | None = None
         self._unsearched = 0
-        self._is_skimmed = False
+        self._effort = USUAL  # that found those neighbours
 
     def push(self, power: Floats) -> None:
         self._keep(self._fingerprinter.push(power))
@@ -41,13 +41,19 @@ class HeardStream:
         tempo: float | None = None,
         favoured: int | None = None,
         expected: bool = False,
-        skim: bool = False,
+        effort: Effort = USUAL,
     ) -> Verdict | None:
         """`Matcher.judge`, on the newest `steps`."""
         heard = self.heard[-steps:]
-        neighbours = self._look_up(len(heard), skim)
+        neighbours = self._look_up(len(heard), effort)
         return self._matcher.judge(
-            heard, neighbours, pitch=self.pitch, tempo=tempo, favoured=favoured, expected=expected
+            heard,
+            neighbours,
+            pitch=self.pitch,
+            tempo=tempo,
+            favoured=favoured,
+            expected=expected,
+            effort=effort,
         )
 
     def _keep(self, fingerprints: Fingerprints) -> None:
@@ -55,14 +61,14 @@ class HeardStream:
         self.steps += len(fingerprints)
         self._unsearched += len(fingerprints)
 
-    def _look_up(self, steps: int, skim: bool) -> Neighbours:
-        known, find = self._neighbours, partial(self._matcher.neighbours, skim=skim)
-        if known is None or self._unsearched >= steps or (self._is_skimmed and not skim):
+    def _look_up(self, steps: int, effort: Effort) -> Neighbours:
+        known, find = self._neighbours, partial(self._matcher.neighbours, effort=effort)
+        if known is None or self._unsearched >= steps or not self._effort.serves(effort):
             known = find(self.heard[-steps:])
         elif self._unsearched:
             known += find(self.heard[-self._unsearched :])
         if len(known) < steps:
             known = find(self.heard[-steps : -len(known)]) + known
         self._neighbours = known[-self._matcher.longest_steps :]
-        self._unsearched, self._is_skimmed = 0, skim
+        self._unsearched, self._effort = 0, effort
         return known[-steps:]

@@ -26,7 +26,12 @@ class Candidates(Series):
     tempi: Doubles  # steps of the track for each heard step
 
 
-def vote(heard: Heard, neighbours: Neighbours, starts: Ints, *, tempo: float) -> Candidates:
+@dataclass(frozen=True)
+class Votes(Candidates):
+    leads: Doubles  # how far each one's support stands above its surroundings
+
+
+def vote(heard: Heard, neighbours: Neighbours, starts: Ints, *, tempo: float) -> Votes:
     """The best-supported alignments at `tempo` or near it, best first, and none twice.
 
     This is a Hough transform: a line is a tempo, and a place for the middle of the window.
@@ -34,7 +39,7 @@ def vote(heard: Heard, neighbours: Neighbours, starts: Ints, *, tempo: float) ->
     steps, ranks = np.nonzero((neighbours.rows >= 0) & (heard.trust[:, None] > 0))
     rows, cosines = neighbours.rows[steps, ranks], neighbours.cosines[steps, ranks]
     if not len(rows):
-        return Candidates(rows, rows, np.empty(0))
+        return Votes(rows, rows, np.empty(0), np.empty(0))
     # A row that was not among the neighbours scored at most what the last of them did.
     last = np.where(neighbours.rows >= 0, neighbours.cosines, np.inf).min(axis=1)
     weights = 1 + heard.trust[steps] * (cosines - last[steps])
@@ -59,7 +64,7 @@ def vote(heard: Heard, neighbours: Neighbours, starts: Ints, *, tempo: float) ->
         support[[0, -1]] = 0
         support += 2 * votes
     supports[1:] *= _OTHER_TEMPO
-    peaks = _peaks(supports.max(axis=0), supports[0])
+    peaks, leads = _peaks(supports.max(axis=0), supports[0])
 
     voters = np.searchsorted(bins, peaks - spacing // 2).clip(max=len(bins) - 1)
     places, tracks = places[voters] + peaks - bins[voters], tracks[voters]
@@ -71,7 +76,7 @@ def vote(heard: Heard, neighbours: Neighbours, starts: Ints, *, tempo: float) ->
     keep = keep[_earlier_equals(tracks[keep]) < _PER_TRACK][:CANDIDATES]
     places, tracks, which = places[keep], tracks[keep], which[keep]
     origins = places - starts[tracks] * STEPS_PER_ROW - tracks * gap + lines[which, 0]
-    return Candidates(tracks, origins, tempi[which])
+    return Votes(tracks, origins, tempi[which], leads[keep])
 
 
 def _tempi(expected: float, steps: int) -> Doubles:
@@ -81,8 +86,8 @@ def _tempi(expected: float, steps: int) -> Doubles:
     return np.append(expected, others[np.abs(others - 1) < TEMPO_RANGE + stride / 2])
 
 
-def _peaks(support: np.ndarray, plain: np.ndarray) -> Ints:
-    """The places that stand highest above their surroundings, best first.
+def _peaks(support: np.ndarray, plain: np.ndarray) -> tuple[Ints, Doubles]:
+    """The places that stand highest above their surroundings, best first, and by how much.
 
     A row that resembles a crowd is a neighbour of every step, and raises a whole plateau.
     """
@@ -92,7 +97,8 @@ def _peaks(support: np.ndarray, plain: np.ndarray) -> Ints:
     before, after = (totals.take(peaks + side * _BACKGROUND, mode="clip") for side in (-1, 1))
     depths = (after - before) / (2 * _BACKGROUND) - support[peaks]
     best = np.argpartition(depths, _SHORTLIST)[:_SHORTLIST] if len(peaks) > _SHORTLIST else ...
-    return peaks[best][np.argsort(depths[best], kind="stable")]
+    order = np.argsort(depths[best], kind="stable")
+    return peaks[best][order], -depths[best][order]
 
 
 def _earlier_equals(values: Ints) -> Ints:

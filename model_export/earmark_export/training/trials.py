@@ -8,7 +8,7 @@ import numpy as np
 
 from earmark.events import Track
 from earmark.search.alignment import Alignments
-from earmark.search.heard import NEIGHBOURS, Heard, Neighbours, pooled
+from earmark.search.heard import USUAL, Heard, Neighbours, pooled
 from earmark.search.library import MemoryLibrary, nearest
 from earmark.search.matcher import examine, tempo_doubt
 from earmark.units import STEPS_PER_ROW, Floats, Ints, pitch_to_speed
@@ -82,7 +82,7 @@ class Trials:
         rng: np.random.Generator,
     ) -> Iterator[Trial]:
         """Take more and more of the clip's track away."""
-        vectors, runs = pooled(heard)
+        vectors, runs = pooled(heard, USUAL)
         cosines = library.all_rows @ vectors.T
         starts, recording = library.starts, clip.track % self._clips.per_key
         own = []
@@ -96,10 +96,10 @@ class Trials:
         for holding, rows in _stages(clip, rng):
             for version in own:
                 version[rows] = _LEFT_OUT
-            near, near_cosines = nearest(cosines, NEIGHBOURS)
+            near, near_cosines = nearest(cosines, USUAL.neighbours)
             neighbours = Neighbours(near[runs], near_cosines[runs])
             usual = (pitch_to_speed(clip.pitch), 1.0)
-            found = examine(library, heard, neighbours, self._cohort, usual=usual, give_up=False)
+            found = examine(library, heard, neighbours, self._cohort, usual=usual, leaders=None)
             if not found:
                 continue
             alignments, best, evidence = found

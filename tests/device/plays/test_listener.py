@@ -186,11 +186,11 @@ def test_a_large_library_is_skimmed_for_less_work_and_the_same_verdict(monkeypat
     def hear():
         library, looked_up = library_of(one=music(1), two=music(2)), []
         find = library.neighbours
-        library.neighbours = lambda vectors, n: looked_up.extend(vectors) or find(vectors, n)
+        library.neighbours = lambda vectors, *how: looked_up.extend(vectors) or find(vectors, *how)
         return listen_in_room(music(4), music(5), music(1, 0, 10), library=library), len(looked_up)
 
     full, full_work = hear()
-    monkeypatch.setattr("earmark.plays.detector._LARGE_ROWS", 0)
+    monkeypatch.setattr("earmark.search.matcher._LARGE_ROWS", 0)
     skimmed, skimmed_work = hear()
     assert story(skimmed) == story(full) == plays("one")
     assert 0 <= skimmed[0].stream_time - full[0].stream_time < 1
