@@ -61,7 +61,7 @@ class Bands:
         return features
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=16)
 def _filters(scale: str, speed: float) -> list[tuple[slice, Floats]]:
     """Triangular filters, none narrower than a bin, as (bins, weights) for each group of bands."""
     centres = SCALES[scale] * speed * FRAME_LENGTH / RATE_HZ

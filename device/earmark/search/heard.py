@@ -64,7 +64,7 @@ def weigh(fingerprints: Fingerprints, cohort: Floats, trust_scale: float) -> Hea
     return Heard(fingerprints.vectors, trust, fingerprints.clarity, chance)
 
 
-def look_up(library: Library, windows: Sequence[Heard], effort: Effort) -> list[Neighbours]:
+def look_up(library: Library, windows: Sequence[Fingerprints], effort: Effort) -> list[Neighbours]:
     """Each window's neighbours. They are asked for together, which is quicker than in turn."""
     vectors, runs = zip(*(pooled(heard, effort) for heard in windows), strict=True)
     rows, cosines = library.neighbours(np.concatenate(vectors), effort.neighbours, effort.reach)
@@ -73,7 +73,7 @@ def look_up(library: Library, windows: Sequence[Heard], effort: Effort) -> list[
     return [Neighbours(rows[each], cosines[each]) for each in asked]
 
 
-def pooled(heard: Heard, effort: Effort) -> tuple[Floats, Ints]:
+def pooled(heard: Fingerprints, effort: Effort) -> tuple[Floats, Ints]:
     """The mean direction of each run of steps, and the run that each step is in."""
     sums = np.add.reduceat(heard.vectors, np.arange(0, len(heard), effort.pooled_steps))
     lengths = np.linalg.norm(sums, axis=1, keepdims=True).clip(min=1e-6)

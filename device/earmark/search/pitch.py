@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from earmark.fingerprint.pipeline import fingerprint_clip
 from earmark.search.alignment import align, vertex
 from earmark.search.heard import Effort, look_up
 from earmark.search.matcher import Matcher, Verdict, odds_of
@@ -32,14 +33,14 @@ _IN_TUNE, _WELL_IN_TUNE = 0.15, 0.08
 
 _SPACING = 0.5
 _NEAREST, _FARTHEST = 0.2, 1.65  # a deck at -8% is 1.44 semitones low
-_SCOUTED_FRAMES = 26 * FRAMES_PER_STEP
+_EXCERPT_STEPS = 26
+_EXCERPT_FRAMES = _EXCERPT_STEPS * FRAMES_PER_STEP
 _SCOUTING = Effort(leaders=None)  # a held chord barely moves in so short a time
 
 _TRUE_WITHIN = 0.06
 _TIMED_FRAMES = 96 * FRAMES_PER_STEP  # over which a speed 0.5% off shows in the tempo
 _STRIDE = 0.14
 _MOST_STRIDES = 3
-_EXCERPT_STEPS = 26
 
 
 class Tuning(NamedTuple):
@@ -83,6 +84,7 @@ def likely_pitches(power: Floats, *, is_drowned: bool = False) -> list[float]:
     if salience < _SALIENT and is_drowned:
         return []
     most = 2 if salience >= _SALIENT and abs(semitones) < _IN_TUNE else 4
+    semitones *= abs(semitones) >= _WELL_IN_TUNE  # the same few pitches, whose bands are cached
     pitches = (semitones + _SPACING * np.arange(-most, most + 1)).round(2).tolist()
     return [pitch for pitch in pitches if _NEAREST < abs(pitch) < _FARTHEST]
 
@@ -94,19 +96,20 @@ def scout(matcher: Matcher, power: Floats, pitches: Sequence[float]) -> float | 
     """
     if not pitches:
         return None
-    start = max(0, len(power) - _SCOUTED_FRAMES) // 2 // FRAMES_PER_STEP * FRAMES_PER_STEP
-    middle = power[start:][:_SCOUTED_FRAMES]
-    windows = [matcher.hear(middle, pitch) for pitch in pitches]
+    start = max(0, len(power) - _EXCERPT_FRAMES) // 2 // FRAMES_PER_STEP * FRAMES_PER_STEP
+    middle = power[start:][:_EXCERPT_FRAMES]
+    windows = [fingerprint_clip(matcher.library.model, middle, pitch=pitch) for pitch in pitches]
     found = look_up(matcher.library, windows, matcher.glancing)
     leads = [
-        vote(heard, neighbours, matcher.library.starts, tempo=pitch_to_speed(pitch)).leads
-        for heard, neighbours, pitch in zip(windows, found, pitches, strict=True)
+        vote(window, neighbours, matcher.library.starts, tempo=pitch_to_speed(pitch)).leads
+        for window, neighbours, pitch in zip(windows, found, pitches, strict=True)
     ]
     best = np.argmax([each.max(initial=0) for each in leads])
-    verdict = matcher.judge(windows[best], found[best], pitch=pitches[best], effort=_SCOUTING)
-    return (
-        best_pitch(matcher, middle, verdict) if verdict and verdict.strength >= PROMISING else None
-    )
+    heard = matcher.weigh(windows[best])
+    verdict = matcher.judge(heard, found[best], pitch=pitches[best], effort=_SCOUTING)
+    if verdict is None or verdict.strength < PROMISING:
+        return None
+    return best_pitch(matcher, middle, verdict)
 
 
 def best_pitch(matcher: Matcher, power: Floats, verdict: Verdict) -> float:
@@ -115,7 +118,7 @@ def best_pitch(matcher: Matcher, power: Floats, verdict: Verdict) -> float:
     Cosines, and not scores: the model trusts music more for being out of tune, as that is rare.
     """
     cosines = {0: verdict.cosine}
-    if len(power) > 1.5 * _EXCERPT_STEPS * FRAMES_PER_STEP:
+    if len(power) > 1.5 * _EXCERPT_FRAMES:
         cosines, (power, verdict) = {}, _best_excerpt(power, verdict)
     origin = round(verdict.offset_s / STEP_S)
     place = Candidates(*(np.array([each]) for each in (verdict.track, origin, verdict.speed)))
@@ -164,7 +167,7 @@ def _best_excerpt(power: Floats, verdict: Verdict) -> tuple[Floats, Verdict]:
     rows = min(_EXCERPT_STEPS // STEPS_PER_ROW, len(evidence.steps))
     first = np.convolve(evidence.log_ratios, np.ones(rows), "valid").argmax()
     start = max(0, round(float(evidence.steps[first])) - STEPS_PER_ROW // 2)
-    excerpt = power[start * FRAMES_PER_STEP :][: _EXCERPT_STEPS * FRAMES_PER_STEP]
+    excerpt = power[start * FRAMES_PER_STEP :][:_EXCERPT_FRAMES]
     return excerpt, _moved(verdict, start)
 
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from earmark.fingerprint.pipeline import Series
-from earmark.search.heard import Heard, Neighbours
-from earmark.units import STEPS_PER_ROW, Doubles, Ints
+from earmark.fingerprint.pipeline import Fingerprints, Series
+from earmark.search.heard import Neighbours
+from earmark.units import STEPS_PER_ROW, Doubles, Floats, Ints
 
 CANDIDATES = 16
 TEMPO_RANGE = 0.085
@@ -31,7 +31,7 @@ class Votes(Candidates):
     leads: Doubles  # how far each one's support stands above its surroundings
 
 
-def vote(heard: Heard, neighbours: Neighbours, starts: Ints, *, tempo: float) -> Votes:
+def vote(heard: Fingerprints, neighbours: Neighbours, starts: Ints, *, tempo: float) -> Votes:
     """The best-supported alignments at `tempo` or near it, best first, and none twice.
 
     This is a Hough transform: a line is a tempo, and a place for the middle of the window.
@@ -57,18 +57,17 @@ def vote(heard: Heard, neighbours: Neighbours, starts: Ints, *, tempo: float) ->
     bins = np.cumsum(np.append(spacing, np.diff(places).clip(max=spacing)))
 
     size = bins[-1] + spacing
-    supports = np.empty((len(tempi), size), np.float32)
-    for support, line in zip(supports, lines, strict=True):
-        votes = np.bincount(bins + (lines[0] - line)[steps], weights, size).astype(np.float32)
-        np.add(votes[:-2], votes[2:], out=support[1:-1])
-        support[[0, -1]] = 0
-        support += 2 * votes
-    supports[1:] *= _OTHER_TEMPO
-    peaks, leads = _peaks(supports.max(axis=0), supports[0])
+    plain = _support(bins, weights, size)
+    support, best_lines = plain.copy(), np.zeros(size, np.int8)
+    for number, line in enumerate(lines[1:], 1):
+        other = _support(bins + (lines[0] - line)[steps], _OTHER_TEMPO * weights, size)
+        np.copyto(best_lines, number, where=other > support)
+        np.maximum(support, other, out=support)
+    peaks, leads = _peaks(support, plain)
 
     voters = np.searchsorted(bins, peaks - spacing // 2).clip(max=len(bins) - 1)
     places, tracks = places[voters] + peaks - bins[voters], tracks[voters]
-    which = supports[:, peaks].argmax(axis=0)
+    which = best_lines[peaks]
     # At a wrong tempo, an alignment's votes pile up a little to one side of it.
     reach = np.where(which > 0, _DRIFT, 1)
     is_echo = np.tril(np.abs(places[:, None] - places) <= np.maximum(reach[:, None], reach), -1)
@@ -79,6 +78,15 @@ def vote(heard: Heard, neighbours: Neighbours, starts: Ints, *, tempo: float) ->
     return Votes(tracks, origins, tempi[which], leads[keep])
 
 
+def _support(bins: Ints, weights: Floats, size: int) -> Floats:
+    """Each bin's votes twice, and those on either side once."""
+    votes = np.bincount(bins, weights, size).astype(np.float32)
+    support = votes + votes
+    support[1:] += votes[:-1]
+    support[:-1] += votes[1:]
+    return support
+
+
 def _tempi(expected: float, steps: int) -> Doubles:
     """The expected tempo, and then others that a deck can play."""
     stride = TEMPO_STRIDE / steps
@@ -86,7 +94,7 @@ def _tempi(expected: float, steps: int) -> Doubles:
     return np.append(expected, others[np.abs(others - 1) < TEMPO_RANGE + stride / 2])
 
 
-def _peaks(support: np.ndarray, plain: np.ndarray) -> tuple[Ints, Doubles]:
+def _peaks(support: Floats, plain: Floats) -> tuple[Ints, Doubles]:
     """The places that stand highest above their surroundings, best first, and by how much.
 
     A row that resembles a crowd is a neighbour of every step, and raises a whole plateau.
