@@ -104,7 +104,7 @@ def scout(matcher: Matcher, power: Floats, pitches: Sequence[float]) -> float | 
         vote(window, neighbours, matcher.library.starts, tempo=pitch_to_speed(pitch)).leads
         for window, neighbours, pitch in zip(windows, found, pitches, strict=True)
     ]
-    best = np.argmax([each.max(initial=0) for each in leads])
+    best = int(np.argmax([each.max(initial=0) for each in leads]))
     heard = matcher.weigh(windows[best])
     verdict = matcher.judge(heard, found[best], pitch=pitches[best], effort=_SCOUTING)
     if verdict is None or verdict.strength < PROMISING:

@@ -52,7 +52,10 @@ def test_a_large_library_finds_rows_that_are_only_half_alike(tmp_path):
     heard = unit_rows(stored[wanted] + 1.7 * entry(1, 101, 112).load_rows())
     with Database(tmp_path) as database:
         rows, cosines = database.neighbours(heard, 32)
-    assert (rows == wanted[:, None]).any(axis=1).mean() > 0.9
+        skimmed, _ = database.neighbours(heard, 32, reach=0.1)
+    found, found_skimming = ((each == wanted[:, None]).any(1).mean() for each in (rows, skimmed))
+    assert found > 0.9
+    assert 0.5 < found_skimming < found
     assert np.abs(cosines - np.einsum("vd,vnd->vn", heard, stored[rows])).mean() < 0.06
 
 

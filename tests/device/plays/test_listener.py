@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from earmark.plays.listener import Listener
+from earmark.search.matcher import Matcher
 from earmark.units import RATE_HZ
 from earmark_export.distortions.shaping import change_speed, rms
 from tests.support.recognition import (
@@ -327,6 +328,23 @@ def test_the_model_rests_in_an_empty_room_and_a_faint_song_is_not_delayed(monkey
     assert rested and not rested_ungated
     assert started.stream_time <= ungated.stream_time
     assert started.began == pytest.approx(30, abs=1.5)
+
+
+def test_talk_is_searched_less_and_a_song_beneath_it_is_not_delayed(monkeypatch):
+    def hear():
+        listener, talk = Listener(three_tunes()), background("talker", 75)
+        windows.clear()
+        listener.push(talk[: 60 * RATE_HZ])
+        song = music(1, 0, 15) * (0.5 * rms(talk) / rms(music(1)))
+        return len(windows), listener.push(talk[60 * RATE_HZ :] + song)[0]
+
+    windows, judge = [], Matcher.judge
+    monkeypatch.setattr(Matcher, "judge", lambda *a, **k: windows.append(1) or judge(*a, **k))
+    searches, started = hear()
+    monkeypatch.setattr(Matcher, "is_drowned", lambda *_: False)
+    every_search, ungated = hear()
+    assert searches < 0.75 * every_search
+    assert started.stream_time <= ungated.stream_time
 
 
 def test_unknown_music_is_heard_as_music_and_talk_is_not():

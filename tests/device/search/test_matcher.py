@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from earmark.fingerprint.mclt import Spectra
-from earmark.search.heard import Heard, Neighbours
+from earmark.search.heard import SKIMMING, THOROUGH, USUAL, Heard, Neighbours, look_up
 from earmark.search.matcher import Matcher, tempo_doubt
 from earmark.search.stream import HeardStream
 from earmark.search.voting import vote
@@ -43,6 +43,25 @@ def test_a_stream_gives_the_same_places_however_often_it_is_judged():
             start_s = 4 + max(0, stream.steps - steps) * STEP_S
             assert (verdict.track, verdict.speed) == (2, 1)
             assert verdict.offset_s == pytest.approx(start_s, abs=0.1)
+
+
+@given(st.lists(st.integers(1, 30), min_size=1, max_size=4), st.sampled_from([USUAL, SKIMMING]))
+def test_windows_looked_up_together_keep_their_own_neighbours(lengths, effort):
+    heard = matcher().hear(Spectra().push(music(1, 3, 7)))
+    windows = [heard[start : start + length] for start, length in enumerate(lengths)]
+    for window, together in zip(windows, look_up(three_tunes(), windows, effort), strict=True):
+        alone = matcher().neighbours(window, effort)
+        assert np.sort(together.cosines) == pytest.approx(np.sort(alone.cosines), abs=1e-5)
+
+
+def test_a_stream_takes_any_effort_after_any_other():
+    stream = HeardStream(matcher())
+    pieces = np.array_split(Spectra().push(through_room(music(3, 4, 24))), 7)
+    efforts = [USUAL, THOROUGH, SKIMMING, THOROUGH, USUAL, SKIMMING, USUAL]
+    for power, effort in zip(pieces, efforts, strict=True):
+        stream.push(power)
+        start_s = 4 + max(0, stream.steps - 100) * STEP_S
+        assert stream.judge(100, effort=effort).offset_s == pytest.approx(start_s, abs=0.1)
 
 
 def test_doubt_falls_on_another_pitch_unless_it_is_expected():
