@@ -2,7 +2,8 @@
 
 Give it music that neither training nor calibration heard. That is dealt into two halves, so that
 one composer's tracks fall on both sides. One half is the library. The other is played in many
-rooms, keys and speeds, between spells of speech and noise.
+rooms, keys and speeds, between spells of speech and noise. A piece is not played if its waveform
+is largely that of a neighbour in the library, since then it is a copy or an edit.
 """
 
 import argparse
@@ -13,13 +14,14 @@ from pathlib import Path
 
 import numpy as np
 import soundfile
+from scipy import signal
 from tqdm import trange
 
 from earmark.database.reader import Database
 from earmark.plays.listener import Listener
 from earmark.search.calibration import SENSITIVITIES
 from earmark.tables import print_table
-from earmark.units import RATE_HZ
+from earmark.units import RATE_HZ, Samples
 from earmark_export.cli import main as export_db
 from earmark_export.distortions.acoustics import Acoustics
 from earmark_export.distortions.scene import LEAD_IN, anywhere
@@ -29,6 +31,32 @@ from earmark_export.training.corpus import Piece
 
 SCENE_MINUTES = 2  # so that the longest window fills
 SCENE = SCENE_MINUTES * 60 * RATE_HZ
+STRETCH, STRETCHES = 3 * RATE_HZ, 9
+SAME_SOUND = 0.5  # a correlation. Unrelated tracks reach about 0.2.
+
+
+def likeness(played: Samples, stored: Samples) -> float:
+    """How well a typical stretch of one waveform correlates with its best place in the other."""
+    played, stored = played.astype(np.float32), stored.astype(np.float32)
+    energy = np.cumsum(np.append(0, np.square(stored, dtype=np.float64)))
+    norms = np.sqrt((energy[STRETCH:] - energy[:-STRETCH]).clip(min=1e-6))
+    starts = np.linspace(0, len(played) - STRETCH, STRETCHES).astype(int)
+    stretches = (unit(played[start : start + STRETCH]) / np.sqrt(STRETCH) for start in starts)
+    fits = [(signal.oaconvolve(stored, each[::-1], "valid") / norms).max() for each in stretches]
+    return float(np.median(fits))
+
+
+def deal(pieces: list[Piece]) -> tuple[list[Piece], list[Piece]]:
+    """The library's pieces, and those to play."""
+    stored, played = pieces[::2], []
+    for index, piece in enumerate(pieces[1::2]):
+        for other in stored[index : index + 2]:
+            if (fit := likeness(piece.samples, other.samples)) > SAME_SOUND:
+                print(f"{piece.name} is left out: it correlates with {other.name} at {fit:.2f}")
+                break
+        else:
+            played.append(piece)
+    return stored, played
 
 
 def export(pieces: list[Piece], scratch: Path) -> Database:
@@ -62,17 +90,17 @@ def main() -> None:
     add_corpus_arguments(parser)
     parser.add_argument("--hours", type=float, default=50)
     args = parser.parse_args()
-    pieces = read_corpus(args)
+    stored, played = deal(read_corpus(args))
     acoustics = Acoustics(args.acoustics, seed=args.seed + 1000, variety=100)
     minutes, false = Counter(), Counter()
     with (
         tempfile.TemporaryDirectory() as scratch,
-        export(pieces[::2], Path(scratch)) as database,
+        export(stored, Path(scratch)) as database,
         contextlib.suppress(KeyboardInterrupt),  # still report the hours so far
     ):
         for index in trange(round(args.hours * 60 / SCENE_MINUTES), unit="scene", mininterval=30):
             rng = np.random.default_rng([args.seed, index, *b"false alarms"])
-            kind, description, audio = scene(pieces[1::2], acoustics, rng)
+            kind, description, audio = scene(played, acoustics, rng)
             minutes[kind] += SCENE_MINUTES
             # Until something is announced all sensitivities do the same, so a stricter one
             # can only fail where a laxer one did.
