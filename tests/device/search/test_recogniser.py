@@ -142,6 +142,16 @@ def test_the_pitches_worth_trying_include_the_true_one(pitch):
     assert len(pitches) <= (4 if pitch == 0 else 7)
 
 
+def test_a_deck_is_found_in_noise_that_hides_its_tuning(monkeypatch):
+    monkeypatch.setattr("earmark.search.pitch._SALIENT", np.inf)
+    clip, matcher = (
+        through_room(change_speed(music(1, 20, 26), 1.06), snr_db=-10),
+        Matcher(three_tunes()),
+    )
+    assert not matcher.is_clear(matcher.hear(Spectra().push(clip)))
+    assert identify(clip).speed == pytest.approx(1.06, abs=0.01)
+
+
 def test_music_too_faint_for_any_short_window_is_named_from_a_long_one():
     clip = through_room(music(2), snr_db=FAINT_DB)
     assert not any(identify(part) for part in np.array_split(clip, 4))
