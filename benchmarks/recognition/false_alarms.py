@@ -2,8 +2,8 @@
 
 Give it music that neither training nor calibration heard. That is dealt into two halves, so that
 one composer's tracks fall on both sides. One half is the library. The other is played in many
-rooms, keys and speeds, between spells of speech and noise. A piece is not played if its waveform
-is largely that of a neighbour in the library, since then it is a copy or an edit.
+rooms, keys and speeds, between spells of speech and noise. A piece is not played if most of its
+waveform is in a neighbour in the library, since then it is a copy or a remix.
 """
 
 import argparse

@@ -1,5 +1,6 @@
 """Generated tunes, a library of them held in memory, and a room to hear them in."""
 
+from collections import Counter
 from functools import cache
 
 import numpy as np
@@ -73,6 +74,18 @@ def library_of(**recordings):
 @cache
 def three_tunes():
     return library_of(one=music(1), two=music(2), three=music(3))
+
+
+def spy_on_neighbours(library, monkeypatch):
+    """Counts the vectors that are looked up from now on, by (count, reach)."""
+    asked, find = Counter(), library.neighbours
+
+    def neighbours(vectors, count, reach):
+        asked[count, reach] += len(vectors)
+        return find(vectors, count, reach)
+
+    monkeypatch.setattr(library, "neighbours", neighbours)
+    return asked
 
 
 def cut(samples, places):

@@ -98,8 +98,8 @@ class Context:
 class Detector:
     """Asks of each block whether its windows match, and now and then tries other pitches.
 
-    Ten fruitless seconds make it ask less often, and skim a large library, until something
-    looks like a match.
+    Ten fruitless seconds make it idle until something looks like a match: it asks less often,
+    passes over short windows of talk, and skims a large library.
     """
 
     def __init__(self, matcher: Matcher) -> None:

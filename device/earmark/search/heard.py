@@ -18,11 +18,7 @@ class Effort(NamedTuple):
     pooled_steps: int = 2  # successive steps are so alike that they can share their neighbours
     neighbours: int = 32
     reach: float = 1.0  # as `Library.neighbours` has it
-    leaders: int | None = 3  # the candidates checked before a window may be given up, if ever
-
-    def serves(self, other: "Effort") -> bool:
-        """Whether the neighbours that it found can stand in for the other's."""
-        return self.neighbours == other.neighbours and self.reach >= other.reach
+    leaders: int = 3  # the candidates that are checked before a window may be given up
 
 
 USUAL = Effort()

@@ -19,7 +19,7 @@ _RIVALLING, _MOST_RIVALS = 0.5, 6
 _TIED = 0.995  # a loop that repeats exactly is placed at its first time round
 _HIGHEST_CONFIDENCE = 0.9999  # calibration sees too few clips to vouch for more
 _LARGE_ROWS = 250_000  # about 500 tracks, where the index becomes most of the work
-_DROWNED = 0.82  # of the least clarity. Talk alone is below it, and one in a hundred sure matches.
+_DROWNED = 0.82  # of the least clarity. Most talk is below it, and one sure match in a hundred.
 
 # Most music plays true, and each other pitch or tempo is another try at luck. In log-odds:
 _PITCH_DOUBT, _TEMPO_DOUBT = 2.0, 2.5
@@ -72,7 +72,7 @@ class Matcher:
         return self.weigh(fingerprint_clip(self.library.model, power, pitch=pitch))
 
     def is_clear(self, heard: Heard) -> bool:
-        """Whether there is little enough noise for a few seconds to tell a track."""
+        """Whether there is so little noise that the right rows are among the nearest."""
         return heard.mean_clarity() >= self.calibration.least_clarity
 
     def is_drowned(self, heard: Heard) -> bool:
@@ -96,7 +96,7 @@ class Matcher:
         tempo: float | None = None,
         favoured: int | None = None,
         expected: bool = False,
-        effort: Effort = USUAL,
+        leaders: int | None = USUAL.leaders,
     ) -> Verdict | None:
         """The best alignment anywhere, for steps heard at `pitch`, unless none could be right.
 
@@ -112,7 +112,7 @@ class Matcher:
             cohort,
             usual=usual,
             favoured=favoured,
-            leaders=effort.leaders,
+            leaders=leaders,
         )
         if found is None:
             return None

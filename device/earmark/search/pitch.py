@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from earmark.fingerprint.pipeline import fingerprint_clip
 from earmark.search.alignment import align, vertex
-from earmark.search.heard import Effort, look_up
+from earmark.search.heard import look_up
 from earmark.search.matcher import Matcher, Verdict, odds_of
 from earmark.search.voting import Candidates, vote
 from earmark.units import (
@@ -35,7 +35,6 @@ _SPACING = 0.5
 _NEAREST, _FARTHEST = 0.2, 1.65  # a deck at -8% is 1.44 semitones low
 _EXCERPT_STEPS = 26
 _EXCERPT_FRAMES = _EXCERPT_STEPS * FRAMES_PER_STEP
-_SCOUTING = Effort(leaders=None)  # a held chord barely moves in so short a time
 
 _TRUE_WITHIN = 0.06
 _TIMED_FRAMES = 96 * FRAMES_PER_STEP  # over which a speed 0.5% off shows in the tempo
@@ -106,7 +105,8 @@ def scout(matcher: Matcher, power: Floats, pitches: Sequence[float]) -> float | 
     ]
     best = int(np.argmax([each.max(initial=0) for each in leads]))
     heard = matcher.weigh(windows[best])
-    verdict = matcher.judge(heard, found[best], pitch=pitches[best], effort=_SCOUTING)
+    # It is never given up, since a held chord barely moves in so short a time.
+    verdict = matcher.judge(heard, found[best], pitch=pitches[best], leaders=None)
     if verdict is None or verdict.strength < PROMISING:
         return None
     return best_pitch(matcher, middle, verdict)

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from earmark.fingerprint.pipeline import Fingerprinter, Fingerprints
+from earmark.search.calibration import SHORT_STEPS
 from earmark.search.heard import USUAL, Effort, Heard, Neighbours
 from earmark.search.matcher import Matcher, Verdict
 from earmark.units import FRAME_LENGTH, Floats
@@ -24,9 +25,7 @@ class HeardStream:
         self._fingerprinter = Fingerprinter(matcher.library.model, pitch=pitch)
         nothing = np.empty((0, FRAME_LENGTH // 2), np.float32)
         self.heard: Heard = matcher.weigh(self._fingerprinter.push(nothing))
-        self._neighbours: Neighbours | None = None
-        self._unsearched = 0
-        self._effort = USUAL  # that found those neighbours
+        self._neighbours: dict[Effort, tuple[Neighbours, int]] = {}  # and the step they end at
 
     def push(self, power: Floats) -> None:
         self._keep(self._fingerprinter.push(power))
@@ -53,22 +52,23 @@ class HeardStream:
             tempo=tempo,
             favoured=favoured,
             expected=expected,
-            effort=effort,
+            leaders=effort.leaders,
         )
 
     def _keep(self, fingerprints: Fingerprints) -> None:
         self.heard = (self.heard + self._matcher.weigh(fingerprints))[-self._memory_steps :]
         self.steps += len(fingerprints)
-        self._unsearched += len(fingerprints)
 
     def _look_up(self, steps: int, effort: Effort) -> Neighbours:
-        known, find = self._neighbours, partial(self._matcher.neighbours, effort=effort)
-        if known is None or self._unsearched >= steps or not self._effort.serves(effort):
+        find = partial(self._matcher.neighbours, effort=effort)
+        known, until = self._neighbours.get(effort, (None, 0))
+        gap = self.steps - until
+        # A short gap is worth filling, to keep what the long windows will need.
+        if known is None or gap >= max(steps, SHORT_STEPS):
             known = find(self.heard[-steps:])
-        elif self._unsearched:
-            known += find(self.heard[-self._unsearched :])
+        elif gap:
+            known += find(self.heard[-gap:])
         if len(known) < steps:
             known = find(self.heard[-steps : -len(known)]) + known
-        self._neighbours = known[-self._matcher.longest_steps :]
-        self._unsearched, self._effort = 0, effort
+        self._neighbours[effort] = known[-self._matcher.longest_steps :], self.steps
         return known[-steps:]

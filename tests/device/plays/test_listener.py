@@ -15,6 +15,7 @@ from tests.support.recognition import (
     library_of,
     music,
     silence,
+    spy_on_neighbours,
     three_tunes,
     through_room,
 )
@@ -185,10 +186,10 @@ def test_the_model_rests_in_silence():
 
 def test_a_large_library_is_skimmed_for_less_work_and_the_same_verdict(monkeypatch):
     def hear():
-        library, looked_up = library_of(one=music(1), two=music(2)), []
-        find = library.neighbours
-        library.neighbours = lambda vectors, *how: looked_up.extend(vectors) or find(vectors, *how)
-        return listen_in_room(music(4), music(5), music(1, 0, 10), library=library), len(looked_up)
+        library = library_of(one=music(1), two=music(2))
+        asked = spy_on_neighbours(library, monkeypatch)
+        events = listen_in_room(music(4), music(5), music(1, 0, 10), library=library)
+        return events, sum(vectors * reach for (_, reach), vectors in asked.items())
 
     full, full_work = hear()
     monkeypatch.setattr("earmark.search.matcher._LARGE_ROWS", 0)
@@ -196,7 +197,7 @@ def test_a_large_library_is_skimmed_for_less_work_and_the_same_verdict(monkeypat
     assert story(skimmed) == story(full) == plays("one")
     assert 0 <= skimmed[0].stream_time - full[0].stream_time < 1
     assert skimmed[0].offset == pytest.approx(skimmed[0].stream_time - 80, abs=0.15)
-    assert skimmed_work < 0.7 * full_work
+    assert skimmed_work < 0.4 * full_work
 
 
 def test_dropped_audio_moves_the_clock_and_keeps_the_play():

@@ -1,4 +1,5 @@
 from functools import cache
+from itertools import product
 
 import numpy as np
 import pytest
@@ -11,7 +12,13 @@ from earmark.search.matcher import Matcher, tempo_doubt
 from earmark.search.stream import HeardStream
 from earmark.search.voting import vote
 from earmark.units import STEP_S, STEPS_PER_ROW
-from tests.support.recognition import library_of, music, three_tunes, through_room
+from tests.support.recognition import (
+    library_of,
+    music,
+    spy_on_neighbours,
+    three_tunes,
+    through_room,
+)
 
 STARTS = np.array([0, 400, 900, 1200])
 
@@ -54,14 +61,16 @@ def test_windows_looked_up_together_keep_their_own_neighbours(lengths, effort):
         assert np.sort(together.cosines) == pytest.approx(np.sort(alone.cosines), abs=1e-5)
 
 
-def test_a_stream_takes_any_effort_after_any_other():
-    stream = HeardStream(matcher())
-    pieces = np.array_split(Spectra().push(through_room(music(3, 4, 24))), 7)
-    efforts = [USUAL, THOROUGH, SKIMMING, THOROUGH, USUAL, SKIMMING, USUAL]
-    for power, effort in zip(pieces, efforts, strict=True):
+@pytest.mark.parametrize("efforts", [[USUAL], [USUAL, THOROUGH], [SKIMMING, USUAL, THOROUGH]])
+def test_a_stream_looks_each_step_up_once_for_each_effort(efforts, monkeypatch):
+    stream, asked = HeardStream(matcher()), spy_on_neighbours(three_tunes(), monkeypatch)
+    for power in np.array_split(Spectra().push(through_room(music(3, 4, 24))), 5):
         stream.push(power)
-        start_s = 4 + max(0, stream.steps - 100) * STEP_S
-        assert stream.judge(100, effort=effort).offset_s == pytest.approx(start_s, abs=0.1)
+        for steps, effort in product((20, 200), efforts):
+            start_s = 4 + max(0, stream.steps - steps) * STEP_S
+            assert stream.judge(steps, effort=effort).offset_s == pytest.approx(start_s, abs=0.1)
+    once = {(each.neighbours, each.reach): stream.steps / each.pooled_steps for each in efforts}
+    assert asked == pytest.approx(once, rel=0.1)
 
 
 def test_doubt_falls_on_another_pitch_unless_it_is_expected():

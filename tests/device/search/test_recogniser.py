@@ -27,6 +27,7 @@ from tests.support.recognition import (
     music,
     noise,
     silence,
+    spy_on_neighbours,
     three_tunes,
     through_room,
 )
@@ -159,6 +160,13 @@ def test_music_too_faint_for_any_short_window_is_named_from_a_long_one():
     assert match.track.id == "two"
     assert match.offset == pytest.approx(0, abs=0.15)
     assert identify(through_room(music(4), snr_db=FAINT_DB)) is None
+
+
+@pytest.mark.parametrize(("snr_db", "most"), [(FAINT_DB, 128), (12, 32)])
+def test_only_a_faint_long_clip_takes_more_neighbours(snr_db, most, monkeypatch):
+    asked = spy_on_neighbours(three_tunes(), monkeypatch)
+    assert identify(through_room(music(4, 0, 20), snr_db=snr_db)) is None
+    assert max(count for count, _ in asked) == most
 
 
 @pytest.mark.parametrize("kind", NOISES)
