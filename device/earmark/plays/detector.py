@@ -114,11 +114,10 @@ class Detector:
     ) -> tuple[Detection | None, FingerprintBuffer]:
         """What is sure, if anything, and the buffer at the pitch to go on with."""
         self._block += 1
-        if last:
-            best = self._best(buffer, context, list(_WINDOWS))
-            return best if best and context.is_sure(best) else None, buffer
-        best = self._in_due_windows(buffer, context)
+        best = self._in_windows(buffer, context, list(_WINDOWS) if last else self._due())
         sure = best if best and context.is_sure(best) else None
+        if last:
+            return sure, buffer
         for pitch in self._other_pitches(buffer, context, best, is_sure=sure is not None):
             retuned = buffer.retuned(pitch)
             again = self._best(retuned, context, list(_SHORT_WINDOWS))
@@ -139,20 +138,22 @@ class Detector:
     def _is_idle(self) -> bool:
         return self._block > self._alert_until
 
-    def _in_due_windows(self, buffer: FingerprintBuffer, context: Context) -> Detection | None:
-        if self._is_idle:
-            due = self._due(_SKIMMING_SLOWING if self._skims else _IDLE_SLOWING)
-            hopeful = [steps for steps in due if not self._is_hopeless(buffer, steps)]
-            glimpse = self._best(buffer, context, hopeful, self._matcher.glancing)
-            if _odds(glimpse) < _WAKING_ODDS:
-                return glimpse
-            self._alert_until = self._block + _ALERT_BLOCKS
-            return self._best(buffer, context, [*_SHORT_WINDOWS, *due])
-        return self._best(buffer, context, self._due())
-
-    def _due(self, slowing: int = 1) -> list[int]:
+    def _due(self) -> list[int]:
+        slowing = (_SKIMMING_SLOWING if self._skims else _IDLE_SLOWING) if self._is_idle else 1
         periods = _WINDOWS | {steps: slowing * period for steps, period in _SHORT_WINDOWS.items()}
         return [steps for steps, period in periods.items() if self._block % period == 0]
+
+    def _in_windows(
+        self, buffer: FingerprintBuffer, context: Context, windows: list[int]
+    ) -> Detection | None:
+        if not self._is_idle:
+            return self._best(buffer, context, windows)
+        hopeful = [steps for steps in windows if not self._is_hopeless(buffer, steps)]
+        glimpse = self._best(buffer, context, hopeful, self._matcher.glancing)
+        if _odds(glimpse) < _WAKING_ODDS:
+            return glimpse
+        self._alert_until = self._block + _ALERT_BLOCKS
+        return self._best(buffer, context, [*_SHORT_WINDOWS, *windows])
 
     def _is_hopeless(self, buffer: FingerprintBuffer, steps: int) -> bool:
         return steps < _PIERCING_STEPS and self._matcher.is_drowned(buffer.heard[-steps:])
