@@ -29,7 +29,6 @@ _COHORT = 1024
 _FOLDS = 4
 _SCALING_CLIPS = 150
 _FEWEST_TRIALS, _FEWEST_LONG_TRIALS = 20, 1000
-_LONG_WEIGHT = 4  # long scenes are dear to make, so there are few
 _LEAST_THRESHOLD = 2.0
 # Once a match is weighed against rivals from 1,500 rows or more, fifty times the rows did not
 # raise the wrong answers' tail. So a rule fitted on that many keeps only half the doubt.
@@ -101,8 +100,7 @@ def fit_rule(
     scaled = scale_features(features, lowest, highest)
 
     def fit(chosen: np.ndarray) -> Calibration:
-        shown = np.repeat(np.arange(len(results)), chosen * np.where(is_long, _LONG_WEIGHT, 1))
-        hidden, output = fit_perceptron(scaled[shown], is_right[shown], rng)
+        hidden, output = fit_perceptron(scaled[chosen], is_right[chosen], rng)
         rule = Calibration(cohort, trust_scale, lowest, highest, hidden, output, rows, {}, {})
         # Contrived rivals teach what to look for, but they overstate how often it happens.
         fair = chosen & ~is_contrived
