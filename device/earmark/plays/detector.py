@@ -22,7 +22,7 @@ _SHORT_WINDOWS = {22: 1, 44: 2, 108: 4}
 _WINDOWS = _SHORT_WINDOWS | {323: 16, 646: 32}
 _IDLE_SLOWING, _SKIMMING_SLOWING = 2, 4  # of the short windows
 _FEWEST_STEPS = 12
-_PIERCING_STEPS = 108  # fewer do not hear music that talk has drowned
+_PIERCING_STEPS = max(_SHORT_WINDOWS)  # fewer do not hear music that talk has drowned
 
 _PROBE_BLOCKS = 10
 _EAGER_PROBES, _EAGER_PERIOD = 3, 9  # after a play or a rest, when a new record is likeliest

@@ -117,10 +117,10 @@ def best_pitch(matcher: Matcher, power: Floats, verdict: Verdict) -> float:
 
     Cosines, and not scores: the model trusts music more for being out of tune, as that is rare.
     """
-    cosines = {0: verdict.cosine}
+    cosines, offset_s = {0: verdict.cosine}, verdict.offset_s
     if len(power) > 1.5 * _EXCERPT_FRAMES:
-        cosines, (power, verdict) = {}, _best_excerpt(power, verdict)
-    origin = round(verdict.offset_s / STEP_S)
+        cosines, (power, offset_s) = {}, _best_excerpt(power, verdict)
+    origin = round(offset_s / STEP_S)
     place = Candidates(*(np.array([each]) for each in (verdict.track, origin, verdict.speed)))
     middle = 0
     for _ in range(_MOST_STRIDES):
@@ -161,18 +161,14 @@ def refine(matcher: Matcher, power: Floats, verdict: Verdict) -> Verdict:
     return refined
 
 
-def _best_excerpt(power: Floats, verdict: Verdict) -> tuple[Floats, Verdict]:
-    """The couple of seconds that match best, which tell the pitch nearly as well as the whole."""
+def _best_excerpt(power: Floats, verdict: Verdict) -> tuple[Floats, float]:
+    """The couple of seconds that match best, and their offset in the track.
+
+    They tell the pitch nearly as well as the whole.
+    """
     evidence = verdict.evidence
     rows = min(_EXCERPT_STEPS // STEPS_PER_ROW, len(evidence.steps))
     first = np.convolve(evidence.log_ratios, np.ones(rows), "valid").argmax()
     start = max(0, round(float(evidence.steps[first])) - STEPS_PER_ROW // 2)
     excerpt = power[start * FRAMES_PER_STEP :][:_EXCERPT_FRAMES]
-    return excerpt, _moved(verdict, start)
-
-
-def _moved(verdict: Verdict, steps: int) -> Verdict:
-    """The same verdict, for a window that begins so many steps later."""
-    evidence = replace(verdict.evidence, steps=verdict.evidence.steps - steps)
-    offset_s = verdict.offset_s + steps * STEP_S * verdict.speed
-    return replace(verdict, offset_s=offset_s, evidence=evidence)
+    return excerpt, verdict.offset_s + start * STEP_S * verdict.speed

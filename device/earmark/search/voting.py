@@ -59,8 +59,9 @@ def vote(heard: Fingerprints, neighbours: Neighbours, starts: Ints, *, tempo: fl
     size = bins[-1] + spacing
     plain = _support(bins, weights, size)
     support, best_lines = plain.copy(), np.zeros(size, np.int8)
+    other_weights = _OTHER_TEMPO * weights
     for number, line in enumerate(lines[1:], 1):
-        other = _support(bins + (lines[0] - line)[steps], _OTHER_TEMPO * weights, size)
+        other = _support(bins + (lines[0] - line)[steps], other_weights, size)
         np.copyto(best_lines, number, where=other > support)
         np.maximum(support, other, out=support)
     peaks, leads = _peaks(support, plain)

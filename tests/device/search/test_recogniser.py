@@ -140,15 +140,13 @@ def test_the_pitches_worth_trying_include_the_true_one(pitch):
     power = Spectra().push(through_room(change_speed(music(3, 5, 10), pitch_to_speed(pitch))))
     pitches = likely_pitches(power)
     assert min(abs(each - pitch) for each in [0, *pitches]) < 0.1
-    assert len(pitches) <= (4 if pitch == 0 else 7)
+    assert len(pitches) <= (4 if pitch == 0 else 6)
 
 
 def test_a_deck_is_found_in_noise_that_hides_its_tuning(monkeypatch):
     monkeypatch.setattr("earmark.search.pitch._SALIENT", np.inf)
-    clip, matcher = (
-        through_room(change_speed(music(1, 20, 26), 1.06), snr_db=-10),
-        Matcher(three_tunes()),
-    )
+    clip = through_room(change_speed(music(1, 20, 26), 1.06), snr_db=-10)
+    matcher = Matcher(three_tunes())
     assert not matcher.is_clear(matcher.hear(Spectra().push(clip)))
     assert identify(clip).speed == pytest.approx(1.06, abs=0.01)
 
