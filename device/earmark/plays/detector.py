@@ -23,6 +23,7 @@ _WINDOWS = _SHORT_WINDOWS | {323: 16, 646: 32}
 _IDLE_SLOWING, _SKIMMING_SLOWING = 2, 4  # of the short windows
 _FEWEST_STEPS = 12
 _PIERCING_STEPS = max(_SHORT_WINDOWS)  # fewer do not hear music that talk has drowned
+_SECONDING_BLOCKS = range(2, 12)  # after a claim: by then luck has passed, and a song has not
 
 _PROBE_BLOCKS = 10
 _EAGER_PROBES, _EAGER_PERIOD = 3, 9  # after a play or a rest, when a new record is likeliest
@@ -108,6 +109,7 @@ class Detector:
         self._block = self._probes = self._probed_at = 0
         self._tuned_at = -_TUNING_PERIOD // 2
         self._alert_until = _ALERT_BLOCKS
+        self._claimed_at = -_SECONDING_BLOCKS.stop
 
     def search(
         self, buffer: FingerprintBuffer, context: Context, *, last: bool = False
@@ -118,6 +120,8 @@ class Detector:
         sure = best if best and context.is_sure(best) else None
         if last:
             return sure, buffer
+        if sure and _may_be_luck(sure, context) and not self._is_seconded():
+            sure = None
         for pitch in self._other_pitches(buffer, context, best, is_sure=sure is not None):
             retuned = buffer.retuned(pitch)
             again = self._best(retuned, context, list(_SHORT_WINDOWS))
@@ -137,6 +141,12 @@ class Detector:
     @property
     def _is_idle(self) -> bool:
         return self._block > self._alert_until
+
+    def _is_seconded(self) -> bool:
+        """Take a claim to a match, and say whether it bears out one of a moment ago."""
+        if self._block - self._claimed_at >= _SECONDING_BLOCKS.stop:
+            self._claimed_at = self._block
+        return self._block - self._claimed_at in _SECONDING_BLOCKS
 
     def _due(self) -> list[int]:
         slowing = (_SKIMMING_SLOWING if self._skims else _IDLE_SLOWING) if self._is_idle else 1
@@ -209,6 +219,15 @@ class Detector:
         if context.is_music is False:
             return _TALK_PERIOD
         return _SKIMMING_PERIOD if self._is_idle and self._skims else _MUSIC_PERIOD
+
+
+def _may_be_luck(sure: Detection, context: Context) -> bool:
+    """Hours of unknown music hold a bar or two that some track has as well.
+
+    That fills only the shortest window, and only for a moment.
+    """
+    is_new = context.lost is None or context.lost.track != sure.verdict.track
+    return bool(context.is_music) and is_new and len(sure.window) <= min(_WINDOWS)
 
 
 def _places_better(again: Detection, sure: Detection | None) -> bool:

@@ -53,6 +53,20 @@ def test_unknown_music_and_talk_announce_nothing():
     assert listen_in_room(music(4, 0, 20), silence(5), music(5, 0, 10)) == []
 
 
+@pytest.mark.parametrize("from_s", [5, 12])
+def test_a_bar_that_unknown_music_shares_with_a_track_is_no_play(from_s):
+    bar = music(1, from_s, from_s + 2.2)
+    assert story(listen_in_room(silence(20), bar, silence(6))) == plays("one")
+    # The second time round is no more of a play for the first.
+    assert listen_in_room(music(4, 0, 20), bar, music(4, 20, 30), bar, music(4, 30)) == []
+
+
+@pytest.mark.parametrize("length_s", [3, 10])
+def test_a_jingle_or_a_song_that_cuts_into_unknown_music_is_announced_soon(length_s):
+    started, _ = listen_in_room(music(4, 0, 20), music(1, 12, 12 + length_s), music(4, 20, 26))
+    assert started.stream_time < 24 and started.began == pytest.approx(20, abs=1)
+
+
 def test_a_play_interrupted_by_talk_is_announced_once():
     talked_over = music(1, 10, 25) + 100 * rms(music(1)) * background("talker", 15)
     assert story(listen_in_room(music(1, 0, 10), talked_over, music(1, 25))) == plays("one")
