@@ -1,6 +1,7 @@
 """The whole path from samples to fingerprints."""
 
 from collections.abc import Callable, Iterable
+from copy import copy
 from dataclasses import dataclass
 from typing import Self
 
@@ -58,9 +59,9 @@ class Embedder:
         return self._run(features)
 
     def finish(self) -> Fingerprints:
-        """Return the last fingerprints, which see nothing beyond the end."""
+        """Return the last fingerprints, which see nothing beyond the end. More may still come."""
         steps = self._model.notes.delay_steps + self._model.block_steps - 1
-        return self._run(np.zeros((steps * FRAMES_PER_STEP, BANDS, CHANNELS), np.float32))
+        return copy(self)._run(np.zeros((steps * FRAMES_PER_STEP, BANDS, CHANNELS), np.float32))
 
     def _run(self, features: Floats) -> Fingerprints:
         pending = np.concatenate([self._pending, features]) if len(self._pending) else features

@@ -23,7 +23,8 @@ _WINDOWS = _SHORT_WINDOWS | {323: 16, 646: 32}
 _IDLE_SLOWING, _SKIMMING_SLOWING = 2, 4  # of the short windows
 _FEWEST_STEPS = 12
 _PIERCING_STEPS = max(_SHORT_WINDOWS)  # fewer do not hear music that talk has drowned
-_SECONDING_BLOCKS = range(2, 12)  # after a claim: by then luck has passed, and a song has not
+_BRIEF_STEPS = min(_WINDOWS)
+_LUCK_S, _CLAIM_S = 0.7, 4.0  # how long a chance likeness stays sure, and a claim stays open
 
 _PROBE_BLOCKS = 10
 _EAGER_PROBES, _EAGER_PERIOD = 3, 9  # after a play or a rest, when a new record is likeliest
@@ -109,7 +110,7 @@ class Detector:
         self._block = self._probes = self._probed_at = 0
         self._tuned_at = -_TUNING_PERIOD // 2
         self._alert_until = _ALERT_BLOCKS
-        self._claimed_at = -_SECONDING_BLOCKS.stop
+        self._claimed_s = -inf
 
     def search(
         self, buffer: FingerprintBuffer, context: Context, *, last: bool = False
@@ -117,12 +118,12 @@ class Detector:
         """What is sure, if anything, and the buffer at the pitch to go on with."""
         self._block += 1
         best = self._in_windows(buffer, context, list(_WINDOWS) if last else self._due())
-        sure = best if best and context.is_sure(best) else None
         if last:
-            return sure, buffer
-        if sure and _may_be_luck(sure, context) and not self._is_seconded():
-            sure = None
-        for pitch in self._other_pitches(buffer, context, best, is_sure=sure is not None):
+            return best if best and context.is_sure(best) else None, buffer
+        sure = self._if_sure(best, context)
+        if not sure and _odds(best) >= PROMISING:
+            sure = self._if_sure(self._best(buffer.finished(), context, [_BRIEF_STEPS]), context)
+        for pitch in self._other_pitches(buffer, context, sure or best, is_sure=sure is not None):
             retuned = buffer.retuned(pitch)
             again = self._best(retuned, context, list(_SHORT_WINDOWS))
             if again and (context.is_sure(again) or _places_better(again, sure)):
@@ -142,11 +143,15 @@ class Detector:
     def _is_idle(self) -> bool:
         return self._block > self._alert_until
 
-    def _is_seconded(self) -> bool:
-        """Take a claim to a match, and say whether it bears out one of a moment ago."""
-        if self._block - self._claimed_at >= _SECONDING_BLOCKS.stop:
-            self._claimed_at = self._block
-        return self._block - self._claimed_at in _SECONDING_BLOCKS
+    def _if_sure(self, detection: Detection | None, context: Context) -> Detection | None:
+        """What may be luck is only a claim, until a later window seconds it."""
+        if detection is None or not context.is_sure(detection):
+            return None
+        if not _may_be_luck(detection, context):
+            return detection
+        if detection.start_s > self._claimed_s + _CLAIM_S:
+            self._claimed_s = detection.start_s
+        return detection if detection.start_s > self._claimed_s + _LUCK_S else None
 
     def _due(self) -> list[int]:
         slowing = (_SKIMMING_SLOWING if self._skims else _IDLE_SLOWING) if self._is_idle else 1
@@ -227,7 +232,7 @@ def _may_be_luck(sure: Detection, context: Context) -> bool:
     That fills only the shortest window, and only for a moment.
     """
     is_new = context.lost is None or context.lost.track != sure.verdict.track
-    return bool(context.is_music) and is_new and len(sure.window) <= min(_WINDOWS)
+    return bool(context.is_music) and is_new and len(sure.window) <= _BRIEF_STEPS
 
 
 def _places_better(again: Detection, sure: Detection | None) -> bool:

@@ -57,7 +57,8 @@ class Follower:
     def trace_back(self, buffer: FingerprintBuffer) -> float:
         """When the track was first heard, as far as the buffer remembers."""
         first = max(0, math.ceil(self.position_s(buffer.start_s()) / ROW_S))
-        stop = min(self._row, self._size)
+        heard = math.ceil(self.position_s(buffer.end_s) / ROW_S)  # a search may have seen further
+        stop = min(self._row, heard, self._size)
         if self.track is None or first >= stop:
             return self.last_heard_s
         times_s = self._row_s + (np.arange(first, stop) - self._row) * ROW_S / self.speed

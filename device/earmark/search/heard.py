@@ -11,6 +11,8 @@ from earmark.fingerprint.pipeline import Fingerprints, Series
 from earmark.search.library import Library
 from earmark.units import Floats, Ints
 
+CANDIDATES = 16  # the most alignments that one vote puts forward
+
 
 class Effort(NamedTuple):
     """How hard a search looks."""
@@ -23,7 +25,7 @@ class Effort(NamedTuple):
 
 USUAL = Effort()
 SKIMMING = Effort(pooled_steps=4, reach=1 / 3)
-THOROUGH = Effort(neighbours=128, leaders=16)  # a faint track is seldom among the very nearest
+THOROUGH = Effort(neighbours=128, leaders=CANDIDATES)  # a faint track is seldom among the nearest
 
 
 @dataclass(frozen=True)

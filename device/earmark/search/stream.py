@@ -1,6 +1,8 @@
 """A stream of frames, heard at one pitch, whose newest steps can be judged at any time."""
 
+from copy import copy
 from functools import partial
+from typing import Self
 
 import numpy as np
 
@@ -32,6 +34,13 @@ class HeardStream:
 
     def finish(self) -> None:
         self._keep(self._fingerprinter.finish())
+
+    def finished(self) -> Self:
+        """A copy to judge, as if the sound ended now: the model's delay hides its newest steps."""
+        stream = copy(self)
+        stream._neighbours = dict(self._neighbours)
+        stream.finish()
+        return stream
 
     def judge(
         self,

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from earmark.fingerprint.pipeline import Fingerprints, Series
-from earmark.search.heard import Neighbours
+from earmark.search.heard import CANDIDATES, Neighbours
 from earmark.units import STEPS_PER_ROW, Doubles, Floats, Ints
 
-CANDIDATES = 16
 TEMPO_RANGE = 0.085
 TEMPO_STRIDE = 3  # in steps of drift over a window: then neither end is a step out of line
 _STRIDES = 4  # either way. A long window needs finer strides, and so it covers a narrower range.

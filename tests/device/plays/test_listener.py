@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from earmark.plays.buffer import FingerprintBuffer
 from earmark.plays.listener import Listener
 from earmark.search.matcher import Matcher
 from earmark.units import RATE_HZ
@@ -47,6 +48,19 @@ def test_a_play_is_announced_soon_and_ended_within_twelve_seconds():
     assert started.began == pytest.approx(5, abs=1)
     assert ended.played == pytest.approx(20, abs=1.5)
     assert 25 + 8 < ended.stream_time <= 25 + 12
+
+
+def test_a_song_is_announced_without_waiting_out_the_models_delay(monkeypatch):
+    def started():
+        songs = (listen_in_room(silence(5), music(seed, 10, 16)) for seed in (1, 2, 3))
+        return np.array([(first.stream_time, first.offset, first.began) for first, _ in songs]).T
+
+    times_s, offsets_s, began_s = started()
+    monkeypatch.setattr(FingerprintBuffer, "finished", lambda buffer: buffer)
+    waited_s, _, _ = started()
+    assert (times_s <= waited_s).all() and (waited_s - times_s).mean() > 0.2
+    assert offsets_s == pytest.approx(times_s + 5, abs=0.15)
+    assert began_s == pytest.approx(5, abs=1)
 
 
 def test_unknown_music_and_talk_announce_nothing():
