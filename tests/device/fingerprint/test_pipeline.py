@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from earmark.fingerprint.framer import Framer
 from earmark.fingerprint.mclt import Spectra
-from earmark.fingerprint.pipeline import audio_to_rows, fingerprint_clip
-from earmark.units import RATE_HZ, STEPS_PER_ROW
+from earmark.fingerprint.pipeline import Fingerprinter, audio_to_rows, fingerprint_clip
+from earmark.units import FRAMES_PER_STEP, RATE_HZ, STEPS_PER_ROW
 from earmark_export.distortions.shaping import change_speed
 from tests.support.recognition import cut, default_model, music, silence
 from tests.support.reference import reference_audio
@@ -35,6 +35,19 @@ def test_any_chunking_gives_the_whole_file_rows(places, seconds):
     rows = audio_to_rows(default_model(), cut(samples, places))
     # The last bit of a product depends on the chunk, and can tip a layer's rounding to 8 bits.
     np.testing.assert_allclose(rows, fingerprints(samples).vectors[::STEPS_PER_ROW], atol=2e-3)
+
+
+@given(places)
+def test_finishing_early_changes_nothing_that_follows(places):
+    samples = music(1, 0, 3)
+    fingerprinter, vectors, frames = Fingerprinter(default_model()), [], 0
+    for power in cut(Spectra().push(samples), places):
+        vectors.append(fingerprinter.push(power).vectors)
+        frames += len(power)
+        last = fingerprinter.finish().vectors
+        assert sum(map(len, vectors)) + len(last) == frames // FRAMES_PER_STEP
+    whole = fingerprints(samples).vectors
+    np.testing.assert_allclose(np.concatenate([*vectors, last]), whole, atol=2e-3)
 
 
 @pytest.mark.parametrize("gain", [1e-4, -1, 30])
