@@ -59,7 +59,7 @@ class Embedder:
         return self._run(features)
 
     def finish(self) -> Fingerprints:
-        """Return the last fingerprints, which see nothing beyond the end. More may still come."""
+        """Return the last fingerprints, which see nothing beyond the end. It changes no state."""
         steps = self._model.notes.delay_steps + self._model.block_steps - 1
         return copy(self)._run(np.zeros((steps * FRAMES_PER_STEP, BANDS, CHANNELS), np.float32))
 

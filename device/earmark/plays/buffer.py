@@ -1,6 +1,7 @@
 """The last minutes of a stream as fingerprints, and its last seconds as frames, in stream time."""
 
 from collections import deque
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
@@ -33,9 +34,10 @@ class FingerprintBuffer(HeardStream):
         """The stream time at which the newest `steps` begin."""
         return self.end_s - min(steps, len(self.heard)) * STEP_S
 
-    def power(self, blocks: int) -> Floats:
-        """The frames of the newest `blocks`."""
-        return np.concatenate([power for _, power in list(self._blocks)[-blocks:]])
+    def power(self, blocks: int, *, since_s: float = -inf) -> Floats:
+        """The frames of the newest `blocks`, but for those that began before `since_s`."""
+        newest = list(self._blocks)[-blocks:]
+        return np.concatenate([power for start_s, power in newest if start_s >= since_s])
 
     def hear(self, block: Block) -> None:
         self._blocks.append(block)

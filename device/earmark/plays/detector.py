@@ -35,7 +35,7 @@ _SAME_PITCH = 0.045
 _FORGETTING_BLOCKS = 54  # twenty seconds, after which a deck's last pitch is no longer assumed
 
 _ALERT_BLOCKS = 27  # ten seconds
-_WAKING_ODDS = 2.0  # no threshold is lower, so an idle search alone never announces a play
+_WAKING_ODDS = 2.0  # no threshold is lower, so a glimpse alone never announces a play
 _STEPS_TRIED = 3  # by each candidate of an alignment
 
 
@@ -110,29 +110,18 @@ class Detector:
         self._block = self._probes = self._probed_at = 0
         self._tuned_at = -_TUNING_PERIOD // 2
         self._alert_until = _ALERT_BLOCKS
-        self._claimed_s = -inf
+        self._claims_s: dict[int, float] = {}  # where each track's first sure window began
 
     def search(
         self, buffer: FingerprintBuffer, context: Context, *, last: bool = False
     ) -> tuple[Detection | None, FingerprintBuffer]:
         """What is sure, if anything, and the buffer at the pitch to go on with."""
         self._block += 1
-        best = self._in_windows(buffer, context, list(_WINDOWS) if last else self._due())
         if last:
-            return best if best and context.is_sure(best) else None, buffer
-        sure = self._if_sure(best, context)
-        if not sure and _odds(best) >= PROMISING:
-            sure = self._if_sure(self._best(buffer.finished(), context, [_BRIEF_STEPS]), context)
-        for pitch in self._other_pitches(buffer, context, sure or best, is_sure=sure is not None):
-            retuned = buffer.retuned(pitch)
-            again = self._best(retuned, context, list(_SHORT_WINDOWS))
-            if again and (context.is_sure(again) or _places_better(again, sure)):
-                return again, retuned
-            if _odds(again) >= _WAKING_ODDS:
-                self._probes = min(self._probes, _EAGER_PROBES - 1)  # a little more may settle it
-        if not sure and buffer.pitch and self._block == _FORGETTING_BLOCKS:
-            buffer = buffer.retuned(0.0)
-        return sure, buffer
+            sure = _if_sure(self._in_windows(buffer, context, list(_WINDOWS)), context)
+        else:
+            sure, buffer = self._at_any_pitch(buffer, context, self._newest(buffer, context))
+        return None if sure and self._awaits_a_second(sure, context) else sure, buffer
 
     def latest(self, buffer: FingerprintBuffer, follower: Follower) -> Detection | None:
         """The best in the last four seconds, at about that follower's speed but with no favour."""
@@ -143,15 +132,39 @@ class Detector:
     def _is_idle(self) -> bool:
         return self._block > self._alert_until
 
-    def _if_sure(self, detection: Detection | None, context: Context) -> Detection | None:
-        """What may be luck is only a claim, until a later window seconds it."""
-        if detection is None or not context.is_sure(detection):
-            return None
-        if not _may_be_luck(detection, context):
-            return detection
-        if detection.start_s > self._claimed_s + _CLAIM_S:
-            self._claimed_s = detection.start_s
-        return detection if detection.start_s > self._claimed_s + _LUCK_S else None
+    def _newest(self, buffer: FingerprintBuffer, context: Context) -> Detection | None:
+        """The best of the windows that are due. If that promises more, the very last moments."""
+        best = self._in_windows(buffer, context, self._due())
+        if _odds(best) < PROMISING or _settles(best, context):
+            return best
+        return _if_sure(self._best(buffer.finished(), context, [_BRIEF_STEPS]), context) or best
+
+    def _at_any_pitch(
+        self, buffer: FingerprintBuffer, context: Context, best: Detection | None
+    ) -> tuple[Detection | None, FingerprintBuffer]:
+        """Go on from the `best` at the buffer's own pitch, and return what `search` does."""
+        sure = _if_sure(best, context)
+        for pitch in self._other_pitches(buffer, context, best, is_sure=sure is not None):
+            retuned = buffer.retuned(pitch)
+            for stream in (retuned, retuned.finished()):
+                again = self._best(stream, context, list(_SHORT_WINDOWS))
+                if _if_sure(again, context) or _places_better(again, sure):
+                    return again, retuned
+                if _odds(again) >= _WAKING_ODDS:  # a little more may settle it
+                    self._probes = min(self._probes, _EAGER_PROBES - 1)
+        if not sure and buffer.pitch and self._block == _FORGETTING_BLOCKS:
+            buffer = buffer.retuned(0.0)
+        return sure, buffer
+
+    def _awaits_a_second(self, sure: Detection, context: Context) -> bool:
+        """What may be luck is only a claim, until a later window names the same track."""
+        if not _may_be_luck(sure, context):
+            return False
+        self._alert_until = self._block + _ALERT_BLOCKS
+        track = sure.verdict.track
+        if sure.start_s > self._claims_s.get(track, -inf) + _CLAIM_S:
+            self._claims_s[track] = sure.start_s
+        return sure.start_s < self._claims_s[track] + _LUCK_S
 
     def _due(self) -> list[int]:
         slowing = (_SKIMMING_SLOWING if self._skims else _IDLE_SLOWING) if self._is_idle else 1
@@ -182,13 +195,13 @@ class Detector:
     ) -> Detection | None:
         fresh = int((buffer.end_s - context.since_s) / STEP_S) - 1
         longest = min(len(buffer.heard), fresh, self._matcher.longest_steps)
-        lost, best = context.lost, None
+        lost, found = context.lost, []
         favoured, tempo = (lost.track, round(lost.speed, 2)) if lost else (None, None)
         for steps in sorted({min(steps, longest) for steps in windows}):
             if steps >= _FEWEST_STEPS:
                 verdict = buffer.judge(steps, tempo=tempo, favoured=favoured, effort=effort)
-                best = max(best, _placed(verdict, buffer, steps), key=_odds)
-        return best
+                found.append(_placed(verdict, buffer, steps))
+        return max(found, key=lambda each: (_settles(each, context), _odds(each)), default=None)
 
     def _other_pitches(
         self, buffer: FingerprintBuffer, context: Context, best: Detection | None, *, is_sure: bool
@@ -196,19 +209,19 @@ class Detector:
         """Where the buffer might hear more: near its own pitch, and then far from it."""
         is_promising = _odds(best) >= PROMISING and self._block >= self._tuned_at + _TUNING_PERIOD
         is_probing = not is_sure and self._block >= self._probed_at + self._probe_period(context)
-        if not (is_sure or is_promising or is_probing):
-            return
-        matcher, power = self._matcher, buffer.power(_PROBE_BLOCKS)
+        matcher = self._matcher
         pitches: list[float | None] = []
-        if is_sure or is_promising:
+        if best and (is_sure or is_promising):
             self._tuned_at = self._block
+            power = buffer.power(_PROBE_BLOCKS, since_s=best.start_s)
             near = matcher.search(power, buffer.pitch)
             least = _CLEAR_STRENGTH if is_sure else PROMISING
-            is_same = near and best and near.track == best.verdict.track
+            is_same = near and near.track == best.verdict.track
             if near and is_same and near.strength >= least and not plays_true(power, near):
                 pitches.append(best_pitch(matcher, power, near))
         if is_probing:
             self._probes, self._probed_at = self._probes + 1, self._block
+            power = buffer.power(_PROBE_BLOCKS)
             is_drowned = matcher.is_drowned(buffer.heard[-len(power) // FRAMES_PER_STEP :])
             likely = (0.0, *likely_pitches(power, is_drowned=is_drowned))
             pitches.append(
@@ -226,6 +239,15 @@ class Detector:
         return _SKIMMING_PERIOD if self._is_idle and self._skims else _MUSIC_PERIOD
 
 
+def _if_sure(detection: Detection | None, context: Context) -> Detection | None:
+    return detection if detection and context.is_sure(detection) else None
+
+
+def _settles(detection: Detection | None, context: Context) -> bool:
+    sure = _if_sure(detection, context)
+    return sure is not None and not _may_be_luck(sure, context)
+
+
 def _may_be_luck(sure: Detection, context: Context) -> bool:
     """Hours of unknown music hold a bar or two that some track has as well.
 
@@ -235,9 +257,9 @@ def _may_be_luck(sure: Detection, context: Context) -> bool:
     return bool(context.is_music) and is_new and len(sure.window) <= _BRIEF_STEPS
 
 
-def _places_better(again: Detection, sure: Detection | None) -> bool:
+def _places_better(again: Detection | None, sure: Detection | None) -> bool:
     """A track that is already sure is not doubted for the pitch that fits it better."""
-    if sure is None or again.verdict.track != sure.verdict.track:
+    if sure is None or again is None or again.verdict.track != sure.verdict.track:
         return False
     return again.verdict.cosine > sure.verdict.cosine
 

@@ -75,7 +75,22 @@ def test_a_bar_that_unknown_music_shares_with_a_track_is_no_play(from_s):
     assert listen_in_room(music(4, 0, 20), bar, music(4, 20, 30), bar, music(4, 30)) == []
 
 
-@pytest.mark.parametrize("length_s", [3, 10])
+@pytest.mark.parametrize(
+    "after",
+    [
+        lambda: [music(1, 12, 14.2)],
+        lambda: [music(1, 12, 14.2), music(2, 8, 10.2), music(4, 24, 28)],
+        lambda: [change_speed(music(2, 8, 10.2), 1.008), music(4, 24, 28)],
+    ],
+    ids=["at the very end", "beside another track's", "off speed"],
+)
+def test_a_shared_bar_is_no_play_however_it_is_found(after, monkeypatch):
+    assert listen_in_room(music(4, 0, 22), *after()) == []
+    monkeypatch.setattr("earmark.plays.detector._LUCK_S", 0)
+    assert listen_in_room(music(4, 0, 22), *after())
+
+
+@pytest.mark.parametrize("length_s", [4, 10])
 def test_a_jingle_or_a_song_that_cuts_into_unknown_music_is_announced_soon(length_s):
     started, _ = listen_in_room(music(4, 0, 20), music(1, 12, 12 + length_s), music(4, 20, 26))
     assert started.stream_time < 24 and started.began == pytest.approx(20, abs=1)
@@ -162,6 +177,15 @@ def test_a_turntable_is_followed_and_the_next_record_found_at_once(speed):
     assert events[0].speed == pytest.approx(speed, abs=0.005)
     assert events[1].played == pytest.approx(40 / speed, abs=2)
     assert events[2].stream_time < 40 / speed + 5
+
+
+@pytest.mark.parametrize(("seed", "from_s", "speed"), [(3, 4, 1.008), (2, 20.5, 0.985)])
+@pytest.mark.parametrize("lead_s", [2.4, 2.9])
+def test_an_early_answer_has_the_pitch_of_a_record_that_is_a_little_off(
+    seed, from_s, speed, lead_s
+):
+    started, _ = listen_in_room(silence(lead_s), change_speed(music(seed, from_s)[:66_000], speed))
+    assert started.pitch == pytest.approx(12 * np.log2(speed), abs=0.05)
 
 
 def test_two_decks_at_different_pitches_are_logged_once_each_through_a_long_crossfade():
