@@ -118,10 +118,13 @@ class Detector:
         """What is sure, if anything, and the buffer at the pitch to go on with."""
         self._block += 1
         if last:
-            sure = _if_sure(self._in_windows(buffer, context, list(_WINDOWS)), context)
+            best = self._in_windows(buffer, context, list(_WINDOWS))
         else:
-            sure, buffer = self._at_any_pitch(buffer, context, self._newest(buffer, context))
-        return None if sure and self._awaits_a_second(sure, context) else sure, buffer
+            best = self._newest(buffer, context)
+        sure = _if_sure(best, context)
+        if sure and self._awaits_a_second(sure, context):
+            return None, buffer
+        return (sure, buffer) if last else self._at_any_pitch(buffer, context, best)
 
     def latest(self, buffer: FingerprintBuffer, follower: Follower) -> Detection | None:
         """The best in the last four seconds, at about that follower's speed but with no favour."""
@@ -148,8 +151,9 @@ class Detector:
             retuned = buffer.retuned(pitch)
             for stream in (retuned, retuned.finished()):
                 again = self._best(stream, context, list(_SHORT_WINDOWS))
-                if _if_sure(again, context) or _places_better(again, sure):
-                    return again, retuned
+                if again and (context.is_sure(again) or _places_better(again, sure)):
+                    is_claim = not sure and self._awaits_a_second(again, context)
+                    return None if is_claim else again, retuned
                 if _odds(again) >= _WAKING_ODDS:  # a little more may settle it
                     self._probes = min(self._probes, _EAGER_PROBES - 1)
         if not sure and buffer.pitch and self._block == _FORGETTING_BLOCKS:
@@ -257,9 +261,9 @@ def _may_be_luck(sure: Detection, context: Context) -> bool:
     return bool(context.is_music) and is_new and len(sure.window) <= _BRIEF_STEPS
 
 
-def _places_better(again: Detection | None, sure: Detection | None) -> bool:
+def _places_better(again: Detection, sure: Detection | None) -> bool:
     """A track that is already sure is not doubted for the pitch that fits it better."""
-    if sure is None or again is None or again.verdict.track != sure.verdict.track:
+    if sure is None or again.verdict.track != sure.verdict.track:
         return False
     return again.verdict.cosine > sure.verdict.cosine
 

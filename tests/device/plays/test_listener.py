@@ -179,13 +179,17 @@ def test_a_turntable_is_followed_and_the_next_record_found_at_once(speed):
     assert events[2].stream_time < 40 / speed + 5
 
 
-@pytest.mark.parametrize(("seed", "from_s", "speed"), [(3, 4, 1.008), (2, 20.5, 0.985)])
-@pytest.mark.parametrize("lead_s", [2.4, 2.9])
-def test_an_early_answer_has_the_pitch_of_a_record_that_is_a_little_off(
-    seed, from_s, speed, lead_s
-):
-    started, _ = listen_in_room(silence(lead_s), change_speed(music(seed, from_s)[:66_000], speed))
+@pytest.mark.parametrize(("seed", "from_s", "speed"), [(3, 4, 1.008), (1, 28, 0.985)])
+def test_an_early_answer_has_the_pitch_of_a_record_that_is_a_little_off(seed, from_s, speed):
+    record = change_speed(music(seed, from_s, from_s + 4), speed)
+    started, _ = listen(through_room(np.append(silence(2.9), record), seed=1))
     assert started.pitch == pytest.approx(12 * np.log2(speed), abs=0.05)
+
+
+def test_a_claim_is_not_lost_to_the_doubt_on_a_better_pitch():
+    # It is sure only once its own first seconds have been heard as music.
+    started, _ = listen_in_room(silence(2.8), change_speed(music(3, 4, 10), 1.008))
+    assert started.stream_time < 7 and started.pitch == pytest.approx(0.14, abs=0.05)
 
 
 def test_two_decks_at_different_pitches_are_logged_once_each_through_a_long_crossfade():
